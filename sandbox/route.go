@@ -43,18 +43,23 @@ func (sb *Sandbox) serve(w http.ResponseWriter, r *http.Request) {
 	defer sb.reportPanic()
 
 	w.Header().Set("Date", sb.Now().UTC().Format(http.TimeFormat))
-	var best route
-	for _, candidate := range sb.routes {
-		if strings.HasPrefix(r.URL.Path, candidate.prefix) && len(candidate.prefix) > len(best.prefix) {
-			best = candidate
-		}
-	}
+	simulator := sb.simulatorFor(r.URL.Path)
 	// Browsers ask for the icon unbidden; it belongs in no vendor's record.
-	if best.simulator == nil || r.URL.Path == "/favicon.ico" {
+	if simulator == nil || r.URL.Path == "/favicon.ico" {
 		http.NotFound(w, r)
 		return
 	}
-	best.simulator.serve(w, r)
+	simulator.serve(w, r)
+}
+
+func (sb *Sandbox) simulatorFor(path string) *Simulator {
+	var best route
+	for _, candidate := range sb.routes {
+		if strings.HasPrefix(path, candidate.prefix) && len(candidate.prefix) > len(best.prefix) {
+			best = candidate
+		}
+	}
+	return best.simulator
 }
 
 // enter counts a request as running unless Close has begun to wait.

@@ -88,13 +88,13 @@ func Start(cfg Config) (*Sandbox, error) {
 }
 
 func (sb *Sandbox) addVendors(cfg Config) error {
-	var errs [5]error
-	sb.IHeal, errs[0] = newIHeal(sb, cfg.IHeal)
-	sb.ASAM, errs[1] = newASAM(sb, cfg.ASAM)
-	sb.Medent, errs[2] = newMedent(sb, cfg.Medent)
-	sb.OneHealthPort, errs[3] = newOneHealthPort(sb, cfg.OneHealthPort)
-	sb.GeniusDoc, errs[4] = newGeniusDoc(sb, cfg.GeniusDoc)
-	return errors.Join(errs[:]...)
+	sb.IHeal = newIHeal(sb, cfg.IHeal)
+	sb.ASAM = newASAM(sb, cfg.ASAM)
+	sb.OneHealthPort = newOneHealthPort(sb, cfg.OneHealthPort)
+	var medentErr, geniusDocErr error
+	sb.Medent, medentErr = newMedent(sb, cfg.Medent)
+	sb.GeniusDoc, geniusDocErr = newGeniusDoc(sb, cfg.GeniusDoc)
+	return errors.Join(medentErr, geniusDocErr)
 }
 
 // TB is the part of testing.TB that [New] uses.

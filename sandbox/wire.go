@@ -26,3 +26,17 @@ func randomBytes(n int) []byte {
 	_, _ = rand.Read(b) // It never fails.
 	return b
 }
+
+// requirePost reports whether r is a POST of contentType, and has refused it otherwise.
+func requirePost(w http.ResponseWriter, r *http.Request, contentType string) bool {
+	switch {
+	case r.Method != http.MethodPost:
+		w.Header().Set("Allow", http.MethodPost)
+		http.Error(w, "This path takes only POST.", http.StatusMethodNotAllowed)
+	case mediaType(r) != contentType:
+		http.Error(w, "The Content-Type must be "+contentType+".", http.StatusUnsupportedMediaType)
+	default:
+		return true
+	}
+	return false
+}
