@@ -1,0 +1,84 @@
+package uscore
+
+import "github.com/ehrkit/ehrkit/fhir"
+
+// Patient is a person who receives care.
+type Patient struct {
+	fhir.Base
+	Identifier           fhir.Identifiers     `json:"identifier,omitzero"`
+	Active               *bool                `json:"active,omitzero"`
+	Name                 fhir.HumanNames      `json:"name,omitzero"`
+	Telecom              []fhir.ContactPoint  `json:"telecom,omitzero"`
+	Gender               string               `json:"gender,omitzero"`
+	BirthDate            fhir.DateTime        `json:"birthDate,omitzero"`
+	Deceased             fhir.Choice          `json:"deceased[x],omitzero"` // boolean or dateTime
+	Address              []fhir.Address       `json:"address,omitzero"`
+	MaritalStatus        fhir.CodeableConcept `json:"maritalStatus,omitzero"`
+	MultipleBirth        fhir.Choice          `json:"multipleBirth[x],omitzero"` // boolean or integer
+	Contact              []PatientContact     `json:"contact,omitzero"`
+	Communication        []Communication      `json:"communication,omitzero"`
+	GeneralPractitioner  []fhir.Reference     `json:"generalPractitioner,omitzero"`
+	ManagingOrganization fhir.Reference       `json:"managingOrganization,omitzero"`
+	Link                 []PatientLink        `json:"link,omitzero"`
+}
+
+// PatientContact is a guardian, a partner or someone to call in an emergency.
+type PatientContact struct {
+	fhir.Backbone
+	Relationship fhir.CodeableConcepts `json:"relationship,omitzero"`
+	Name         fhir.HumanName        `json:"name,omitzero"`
+	Telecom      []fhir.ContactPoint   `json:"telecom,omitzero"`
+	Address      fhir.Address          `json:"address,omitzero"`
+	Gender       string                `json:"gender,omitzero"`
+	Organization fhir.Reference        `json:"organization,omitzero"`
+	Period       fhir.Period           `json:"period,omitzero"`
+}
+
+// Communication is a language that a person can use.
+type Communication struct {
+	fhir.Backbone
+	Language  fhir.CodeableConcept `json:"language,omitzero"`
+	Preferred *bool                `json:"preferred,omitzero"`
+}
+
+// PatientLink points to another record of the same person. If Type is
+// "replaced-by", the other record is the one to use.
+type PatientLink struct {
+	fhir.Backbone
+	Other fhir.Reference `json:"other,omitzero"`
+	Type  string         `json:"type,omitzero"`
+}
+
+// DisplayName returns the text of the name that [fhir.HumanNames.Preferred] picks.
+func (p Patient) DisplayName() string { return p.Name.Preferred().String() }
+
+// ResourceType returns "Patient".
+func (Patient) ResourceType() string { return "Patient" }
+
+// UnmarshalJSON reads a record as [As] does.
+func (p *Patient) UnmarshalJSON(data []byte) error { return unmarshalView(data, p) }
+
+// RelatedPerson is someone involved in a patient's care who is not a provider.
+type RelatedPerson struct {
+	fhir.Base
+	Identifier    fhir.Identifiers      `json:"identifier,omitzero"`
+	Active        *bool                 `json:"active,omitzero"`
+	Patient       fhir.Reference        `json:"patient,omitzero"`
+	Relationship  fhir.CodeableConcepts `json:"relationship,omitzero"`
+	Name          fhir.HumanNames       `json:"name,omitzero"`
+	Telecom       []fhir.ContactPoint   `json:"telecom,omitzero"`
+	Gender        string                `json:"gender,omitzero"`
+	BirthDate     fhir.DateTime         `json:"birthDate,omitzero"`
+	Address       []fhir.Address        `json:"address,omitzero"`
+	Period        fhir.Period           `json:"period,omitzero"`
+	Communication []Communication       `json:"communication,omitzero"`
+}
+
+// DisplayName returns the text of the name that [fhir.HumanNames.Preferred] picks.
+func (p RelatedPerson) DisplayName() string { return p.Name.Preferred().String() }
+
+// ResourceType returns "RelatedPerson".
+func (RelatedPerson) ResourceType() string { return "RelatedPerson" }
+
+// UnmarshalJSON reads a record as [As] does.
+func (p *RelatedPerson) UnmarshalJSON(data []byte) error { return unmarshalView(data, p) }
