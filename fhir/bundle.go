@@ -1,0 +1,140 @@
+package fhir
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"strings"
+
+	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/internal/httpx"
+	"github.com/ehrkit/ehrkit/internal/jsonx"
+	"github.com/ehrkit/ehrkit/internal/textfile"
+)
+
+// A Bundle is a list of resources: a page of results, a directory or a document.
+type Bundle struct {
+	// Type is "searchset", "collection" and so on.
+	Type string
+	// Total is the number of matches that the server claims, or nil. Servers
+	// get it wrong, so nothing in this package relies on it.
+	Total *int64
+	// Links maps a relation, such as "self" or "next", to its URL as written.
+	Links   map[string]string
+	Entries []BundleEntry
+	// Unread lists what is missing from the fields above because of its shape,
+	// such as an entry whose resource has no type.
+	Unread []Unread
+	// Resource is the Bundle as it was written.
+	Resource Resource
+}
+
+// A BundleEntry is one resource in a [Bundle].
+type BundleEntry struct {
+	FullURL string
+	// Mode is "match", "include" or "outcome", where the server says.
+	Mode string
+	// Resource is the zero value in an entry that has none.
+	Resource Resource
+}
+
+// ParseBundle reads a Bundle from JSON, such as a file or [Resource.JSON].
+func ParseBundle(data []byte) (Bundle, error) {
+	const op = "parse Bundle"
+	var raw json.RawMessage
+	if err := decodeFile(op, data, &raw); err != nil {
+		return Bundle{}, err
+	}
+	r, err := newResource(raw)
+	if err != nil || r.Type() != "Bundle" {
+		return Bundle{}, httpx.Invalid("fhir", op, "the JSON is not a Bundle")
+	}
+	return newBundle(r), nil
+}
+
+// Find returns the entry that a reference points to, by its full URL or by its
+// type and id. It makes no request.
+func (b Bundle) Find(ref Reference) (Resource, bool) {
+	if ref.Reference == "" {
+		return Resource{}, false
+	}
+	for _, entry := range b.Entries {
+		if entry.FullURL == ref.Reference && !entry.Resource.IsZero() {
+			return entry.Resource, true
+		}
+	}
+	if to, ok := parseTarget(ref.Reference); ok {
+		for _, entry := range b.Entries {
+			if to.is(entry.Resource) && (to.base == "" || entry.FullURL == to.unversioned()) {
+				return entry.Resource, true
+			}
+		}
+	}
+	return Resource{}, false
+}
+
+func newBundle(r Resource) Bundle {
+	var wire struct {
+		Type  string `json:"type"`
+		Total *int64 `json:"total"`
+		Link  []struct {
+			Relation string `json:"relation"`
+			URL      string `json:"url"`
+		} `json:"link"`
+		Entry []struct {
+			FullURL  string   `json:"fullUrl"`
+			Resource Resource `json:"resource"`
+			Search   struct {
+				Mode string `json:"mode"`
+			} `json:"search"`
+		} `json:"entry"`
+	}
+	b := Bundle{Resource: r, Links: map[string]string{}}
+	if e, ok := errors.AsType[*DecodeError](r.Decode(&wire)); ok {
+		b.Unread = e.Unread
+	}
+	b.Type, b.Total = wire.Type, wire.Total
+	for _, link := range wire.Link {
+		relation := strings.ToLower(strings.TrimSpace(link.Relation))
+		b.Links[relation] = cmp.Or(b.Links[relation], strings.TrimSpace(link.URL))
+	}
+	b.Entries = make([]BundleEntry, len(wire.Entry))
+	for i, entry := range wire.Entry {
+		b.Entries[i] = BundleEntry{FullURL: entry.FullURL, Mode: entry.Search.Mode, Resource: entry.Resource}
+	}
+	return b
+}
+
+// loss names a fault that hides a record or the next page, or returns "".
+func (b Bundle) loss() string {
+	for _, u := range b.Unread {
+		if harmless := u.Path == "type" || u.Path == "total" || strings.Contains(u.Path, ".search") || strings.HasSuffix(u.Path, ".fullUrl"); !harmless {
+			return u.String()
+		}
+	}
+	for _, entry := range b.Entries {
+		if entry.Resource.IsZero() && entry.FullURL != "" {
+			return "an entry has a URL but no resource"
+		}
+	}
+	return ""
+}
+
+// decodeFile reads JSON that a user hands us, however an editor saved it.
+func decodeFile(op string, data []byte, v any) error {
+	defaults, err := httpx.WithDefaults(ehrkit.HTTP{})
+	if err == nil {
+		data, err = textfile.Decode(data)
+	}
+	if err == nil {
+		err = jsonx.Decode(data, defaults.Limits.Depth, v)
+	}
+	if err == nil {
+		return nil
+	}
+	e := &ehrkit.Error{Vendor: "fhir", Op: op, Kind: ehrkit.ErrInvalidInput, Message: err.Error()}
+	if errors.Is(err, jsonx.ErrTooDeep) {
+		e.Kind = ehrkit.ErrLimitExceeded
+	}
+	return e
+}

@@ -1,0 +1,145 @@
+package fhir
+
+import (
+	"context"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/ehrkit/ehrkit"
+)
+
+// Resolve returns the resource that ref points to. from is the resource that
+// holds ref, in which a "#id" reference is looked up; otherwise it may be zero.
+//
+// A relative reference is read from this server. An absolute one is read only
+// if it is on this origin or one of HTTP.TrustedOrigins. A reference by search
+// ("Practitioner?identifier=..."), or by a type and an identifier alone, must
+// have exactly one match.
+func (c *Client) Resolve(ctx context.Context, from Resource, ref Reference) (Resource, error) {
+	const op = "resolve reference"
+	text := strings.TrimSpace(ref.Reference)
+	switch {
+	case text == "" && ref.Type != "" && ref.Identifier.Value != "":
+		return c.resolveSearch(ctx, ref.Type, Token("identifier", ref.Identifier.System, ref.Identifier.Value))
+	case text == "":
+		return Resource{}, c.invalid(op, errors.New("the reference has neither a URL nor a type and an identifier"))
+	case text == "#" && !from.IsZero():
+		return from, nil
+	case text[0] == '#':
+		contained := from.Contained()
+		// DSTU2 servers repeat the # in the contained resource's id.
+		if i := slices.IndexFunc(contained, func(r Resource) bool { return r.ID() == text[1:] || r.ID() == text }); i >= 0 {
+			return contained[i], nil
+		}
+		return Resource{}, c.failure(op, ehrkit.ErrNotFound, "the resource contains nothing with that id; pass the resource that holds the reference")
+	case strings.HasPrefix(text, "urn:"):
+		return Resource{}, c.failure(op, ehrkit.ErrNotFound, "a urn: reference can be found only in the Bundle that it came in")
+	}
+	if resourceType, params, ok := parseConditional(text); ok {
+		return c.resolveSearch(ctx, resourceType, params...)
+	}
+	to, ok := parseTarget(text)
+	if !ok {
+		return Resource{}, c.invalid(op, errors.New("the reference does not end in a resource type and an id"))
+	}
+	return c.read(ctx, "read "+to.resourceType, to.resourceType, resolveLink(c.base, c.base, to.address()))
+}
+
+// Resolve is [Client.Resolve] that looks in the page first, so an included
+// resource costs no request.
+func (p *Page) Resolve(ctx context.Context, from Resource, ref Reference) (Resource, error) {
+	if r, ok := p.Bundle.Find(ref); ok {
+		return r, nil
+	}
+	if p.client == nil {
+		return Resource{}, &ehrkit.Error{Vendor: "fhir", Op: "resolve reference", Kind: ehrkit.ErrNotFound, Message: "the page does not hold it and came from no client"}
+	}
+	// Entries need not have a fullUrl for an absolute reference to match.
+	if relative, ok := strings.CutPrefix(ref.Reference, p.client.BaseURL()+"/"); ok {
+		if r, ok := p.Bundle.Find(Reference{Reference: relative}); ok {
+			return r, nil
+		}
+	}
+	return p.client.Resolve(ctx, from, ref)
+}
+
+func (c *Client) resolveSearch(ctx context.Context, resourceType string, params ...Param) (Resource, error) {
+	const op = "resolve reference"
+	var found Resource
+	for r, err := range c.Search(ctx, resourceType, params...) {
+		switch {
+		case err != nil:
+			return Resource{}, err
+		case !found.IsZero():
+			return Resource{}, c.invalid(op, errors.New("the reference matches more than one resource"))
+		}
+		found = r
+	}
+	if found.IsZero() {
+		return Resource{}, c.failure(op, ehrkit.ErrNotFound, "the reference matches no resource")
+	}
+	return found, nil
+}
+
+func (c *Client) failure(op string, kind error, message string) *ehrkit.Error {
+	return &ehrkit.Error{Vendor: c.Vendor(), Op: op, Kind: kind, Message: message}
+}
+
+// parseConditional reads a reference such as "Location?identifier=a|b".
+func parseConditional(text string) (resourceType string, params []Param, ok bool) {
+	resourceType, query, ok := strings.Cut(text, "?")
+	if !ok || checkType(resourceType) != nil {
+		return "", nil, false
+	}
+	for pair := range strings.SplitSeq(query, "&") {
+		name, value, _ := strings.Cut(pair, "=")
+		if decoded, err := url.PathUnescape(value); err == nil {
+			value = decoded
+		}
+		params = append(params, Raw(name, value))
+	}
+	return resourceType, params, true
+}
+
+// A target is a literal reference taken apart.
+type target struct {
+	base                      string // up to and with the slash before the type; empty if relative
+	resourceType, id, version string
+}
+
+func parseTarget(text string) (target, bool) {
+	resourceType, id, ok := Reference{Reference: text}.Target()
+	if !ok || checkID(id) != nil {
+		return target{}, false
+	}
+	path, version, versioned := strings.Cut(text, "/_history/")
+	if versioned && checkID(version) != nil {
+		return target{}, false
+	}
+	return target{strings.TrimSuffix(path, resourceType+"/"+id), resourceType, id, version}, true
+}
+
+func (t target) unversioned() string { return t.base + t.resourceType + "/" + t.id }
+
+func (t target) address() string {
+	address := t.base + t.resourceType + "/" + url.PathEscape(t.id)
+	if t.version != "" {
+		address += "/_history/" + url.PathEscape(t.version)
+	}
+	return address
+}
+
+// is reports whether r is the target, and in its version if it names one.
+func (t target) is(r Resource) bool {
+	if r.Type() != t.resourceType || r.ID() != t.id {
+		return false
+	}
+	if t.version == "" {
+		return true
+	}
+	var versioned struct{ Meta struct{ VersionID string } }
+	_ = r.Decode(&versioned) // a version that cannot be read does not match
+	return versioned.Meta.VersionID == t.version
+}
