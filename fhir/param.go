@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/ehrkit/ehrkit"
 )
 
 // A Param is one condition or option of a search. Params go out in the order
@@ -152,6 +154,15 @@ func (p Param) Name() string { return p.name }
 func (p Param) Named(name string) Param {
 	p.name = name
 	return p
+}
+
+// Validate reports why p cannot be sent, for a program that wants to know
+// before it searches. The error matches [ehrkit.ErrInvalidInput].
+func (p Param) Validate() error {
+	if _, err := newQuery([]Param{p}); err != nil {
+		return &ehrkit.Error{Kind: ehrkit.ErrInvalidInput, Message: err.Error()}
+	}
+	return nil
 }
 
 // Format prints the name alone, because values are patient data.

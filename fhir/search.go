@@ -11,10 +11,10 @@ import (
 	"github.com/ehrkit/ehrkit/internal/outcome"
 )
 
-// ErrIncomplete means that records may be missing from a search that reached
-// its last page: the server put an error among the results, which [OutcomeOf]
-// gives, or an entry could not be read.
-var ErrIncomplete = errors.New("the search results may be incomplete")
+// ErrIncomplete comes with results that are good as far as they go, but may lack
+// records. A search ends with it when the server put an error among the results,
+// which [OutcomeOf] gives, or when an entry could not be read.
+var ErrIncomplete = errors.New("the results may be incomplete")
 
 // Search yields the matches of every page, fetching each page when the loop
 // reaches it and holding one at a time. An error is the last thing yielded, so
