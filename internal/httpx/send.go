@@ -61,7 +61,7 @@ func (c *Client) send(ctx context.Context, r *Request, u *url.URL, header http.H
 	if logging {
 		started = time.Now()
 	}
-	raw, err := transport.RoundTrip(req.WithContext(exchangeCtx))
+	raw, err := transport.RoundTrip(req.WithContext(exchangeCtx)) //nolint:bodyclose // Response.Close closes it
 	resp.answered.Store(true)
 	resp.watchdog.Stop()
 	if err == nil {
