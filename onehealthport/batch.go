@@ -54,7 +54,7 @@ type BatchOptions struct {
 // The report has a result for every item, unless the arguments were invalid or
 // the journal could not be opened.
 func (c *Client) SubmitBatch(ctx context.Context, items []Item, opts BatchOptions) (Report, error) {
-	if err := checkBatch(items, opts); err != nil {
+	if err := cmp.Or(c.usable(opBatch), checkBatch(items, opts)); err != nil {
 		return Report{}, err
 	}
 	journal, err := c.openJournal(opts.Journal, opts.DryRun)

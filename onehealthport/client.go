@@ -36,8 +36,8 @@ type Config struct {
 	// BaseURL is the origin of another gateway, such as the sandbox or a proxy.
 	BaseURL string
 
-	// JWT is the token that OneHealthPort mailed, good for six months. Line
-	// breaks, spaces and a byte-order mark in it are ignored.
+	// JWT is the token that OneHealthPort mailed, good for six months. It may be
+	// as mail or an editor left it: wrapped, quoted, with a byte-order mark or in UTF-16.
 	JWT ehrkit.Secret
 	// FacilityID is the organization identifier given at onboarding.
 	FacilityID string
@@ -66,7 +66,7 @@ type Client struct {
 
 // New checks cfg and returns a client. It makes no request.
 func New(cfg Config) (*Client, error) {
-	c := &Client{facility: strings.TrimSpace(cfg.FacilityID), skipCheck: cfg.SkipCheck, logger: cfg.HTTP.Logger, now: cfg.Now}
+	c := &Client{facility: strings.TrimFunc(cfg.FacilityID, invisible), skipCheck: cfg.SkipCheck, logger: cfg.HTTP.Logger, now: cfg.Now}
 	if c.now == nil {
 		c.now = time.Now
 	}
@@ -112,8 +112,15 @@ func (cfg Config) gateway() (*url.URL, error) {
 	return u, nil
 }
 
-// Format hides the JWT and the access token.
-func (c *Client) Format(f fmt.State, _ rune) { format(f, "Client", c) }
+func (c *Client) usable(op string) error {
+	if c == nil || c.http == nil {
+		return httpx.Invalid(vendor, op, "the client was not made by New")
+	}
+	return nil
+}
+
+// Format hides the JWT and the access token, in a copy of the client too.
+func (c Client) Format(f fmt.State, _ rune) { format(f, "Client", &c) }
 
 // LogValue hides the JWT and the access token.
 func (c *Client) LogValue() slog.Value {

@@ -53,7 +53,7 @@ func (b *batch) deliver(ctx context.Context, item Item) Result {
 func (b *batch) settled(last record) (bool, error) {
 	if last.Outcome == Refused && last.Status == statusUnknownPatient && !b.opts.RetryRefused {
 		e := &ehrkit.Error{Vendor: vendor, Op: opSubmit, Status: last.Status, RequestID: last.CorrelationID}
-		nameRefusal(nil, e)
+		nameRefusal(e)
 		return true, e
 	}
 	return last.Outcome == Acknowledged, nil

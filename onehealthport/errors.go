@@ -1,6 +1,7 @@
 package onehealthport
 
 import (
+	"cmp"
 	"errors"
 	"net/http"
 
@@ -16,7 +17,8 @@ var (
 	// and send it again only once it or the repository's records have changed.
 	ErrRefused = errors.New("the document was refused")
 	// ErrActionRequired means that no document will get through until a person
-	// does what the message says. It covers HTTP 403 and a dead JWT.
+	// does what the message says. It covers HTTP 403, which also matches
+	// [ehrkit.ErrForbidden], a dead JWT ([ErrJWTRejected]) and a wrong base URL.
 	ErrActionRequired = errors.New("a person must act before more is submitted")
 	// ErrMaintenance means that the repository kept answering HTTP 503. Hold all
 	// submissions until OneHealthPort says that it is back.
@@ -49,7 +51,7 @@ const (
 	statusUnknownSource  = 515
 
 	bySupportRequest = `in a OneHealthPort HIE Support Request, under "HIE connectivity set-up"`
-	messageForbidden = "the JWT is not set up for clinical documents; report this 403, with the error's content, " + bySupportRequest
+	messageForbidden = "the JWT is not set up for clinical documents; report this 403, with the gateway's reply, " + bySupportRequest
 
 	messageMaintenance = "the repository is offline for maintenance; hold all submissions until OneHealthPort says that it is back"
 	adviceSource       = "confirm the facility id and the organization's identifiers in the document, then resubmit"
@@ -69,8 +71,14 @@ func name(e *ehrkit.Error, kind error, message string, named ...error) {
 	e.Kind, e.Message, e.Err = kind, message, causes(named)
 }
 
+func inspectRefusal(resp *httpx.Response, e *ehrkit.Error) httpx.Verdict {
+	// A proxy may add a request id of its own, which OneHealthPort cannot look up.
+	e.RequestID = cmp.Or(resp.Header.Get(correlationHeader), e.RequestID)
+	return nameRefusal(e)
+}
+
 // nameRefusal applies the vendor's table of statuses to a submission.
-func nameRefusal(_ *httpx.Response, e *ehrkit.Error) httpx.Verdict {
+func nameRefusal(e *ehrkit.Error) httpx.Verdict {
 	switch e.Status {
 	case http.StatusUnauthorized:
 		e.Message = "the gateway did not accept the access token; " + adviceResubmit

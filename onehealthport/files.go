@@ -19,7 +19,8 @@ import (
 type Listing struct {
 	// Items has each document once, in the order of the paths and then by name.
 	Items []Item
-	// Ignored has the files in the folders whose names do not end in ".xml".
+	// Ignored has the files in the folders whose names do not end in ".xml", and
+	// the "._name.xml" attribute files that macOS leaves beside documents.
 	Ignored []string
 }
 
@@ -80,7 +81,7 @@ func (f *finder) visit(file foundFile, isDir, wanted bool) {
 	case f.seen[file.real]:
 	case isDir:
 		f.walk(file)
-	case wanted || isXMLName(file.real):
+	case wanted || isXMLName(file.real) && !isAppleDouble(file.real):
 		f.seen[file.real] = true
 		f.items = append(f.items, Item{RefID: fileRefID(file.real), Name: file.name, Open: func() (io.ReadCloser, error) {
 			return openRegular(file.real)
@@ -121,6 +122,22 @@ func (f *finder) addUnreadable(file foundFile, what string, err error) {
 }
 
 func isXMLName(path string) bool { return strings.EqualFold(filepath.Ext(path), ".xml") }
+
+// isAppleDouble recognizes the "._name" file in which macOS keeps a file's
+// attributes on a share, a memory stick or in an archive.
+func isAppleDouble(path string) bool {
+	if !strings.HasPrefix(filepath.Base(path), "._") {
+		return false
+	}
+	file, err := openRegular(path)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = file.Close() }()
+	var magic [4]byte
+	_, err = io.ReadFull(file, magic[:])
+	return err == nil && magic == [4]byte{0x00, 0x05, 0x16, 0x07}
+}
 
 // fileRefID must never change: journals and the HIE know documents by it.
 func fileRefID(realPath string) string {

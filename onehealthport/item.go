@@ -32,6 +32,9 @@ func (it Item) read(limits ehrkit.Limits) ([]byte, error) {
 	if err != nil {
 		return nil, unreadable(err)
 	}
+	if r == nil {
+		return nil, unreadable(&readError{text: "Open returned neither a reader nor an error"})
+	}
 	defer func() { _ = r.Close() }()
 	var buf bytes.Buffer
 	if file, ok := r.(fs.File); ok {

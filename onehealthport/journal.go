@@ -60,6 +60,10 @@ func (c *Client) openJournal(path string, readOnly bool) (*journal, error) {
 		gateway: c.gatewayName(), facility: c.facility, now: c.now,
 		sent: map[string]record{}, invalid: map[string]string{},
 	}
+	// A device or a pipe would swallow the records, or block.
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, httpx.Invalid(vendor, opBatch, "the journal must be a regular file, not a folder or a device")
+	}
 	var err error
 	if !readOnly {
 		path, err = j.open(path)
@@ -103,13 +107,17 @@ func (j *journal) open(path string) (string, error) {
 	return path, err
 }
 
-// gatewayName is the same for every spelling of the gateway's URL, and for a
-// sandbox on whatever port it was started.
+// gatewayName is the same for every spelling of the gateway's URL. A port on
+// this machine says nothing of what is behind it, a sandbox or a tunnel to
+// either environment, so there the JWT's issuer tells them apart.
 func (c *Client) gatewayName() string {
-	if httpx.IsLoopback(c.base.Hostname()) {
-		return "localhost" + c.base.Path
+	if !httpx.IsLoopback(c.base.Hostname()) {
+		return strings.TrimSuffix(strings.ToLower(c.base.Host), ":443") + c.base.Path
 	}
-	return strings.TrimSuffix(strings.ToLower(c.base.Host), ":443") + c.base.Path
+	if issuer := c.jwt.issuerHost; issuer != "" && !httpx.IsLoopback(issuer) {
+		return "localhost" + c.base.Path + " for " + issuer
+	}
+	return "localhost" + c.base.Path
 }
 
 func (j *journal) replay(r record) error {

@@ -4,6 +4,8 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"net/url"
+	"regexp"
 	"strings"
 	"time"
 	"unicode"
@@ -19,55 +21,70 @@ const JWTNotice = 30 * 24 * time.Hour
 
 // JWTExpiry returns when the JWT expires, and false if it does not say. The
 // claim is read without checking the signature, which only OneHealthPort can do.
-func (c *Client) JWTExpiry() (time.Time, bool) { return c.jwt.expiry, !c.jwt.expiry.IsZero() }
-
-type jwt struct {
-	value  ehrkit.Secret
-	expiry time.Time // zero if it cannot be read
+func (c *Client) JWTExpiry() (time.Time, bool) {
+	if c == nil {
+		return time.Time{}, false
+	}
+	return c.jwt.expiry, !c.jwt.expiry.IsZero()
 }
+
+// jwt has the zero value for each claim that cannot be read.
+type jwt struct {
+	value      ehrkit.Secret
+	expiry     time.Time
+	issuerHost string
+}
+
+var (
+	// jwtWrapping is a forwarded message's quotation marks, and a header's scheme.
+	jwtWrapping = regexp.MustCompile(`(?im)^[ \t>]*(?:bearer\s)?`)
+	// jwtAlphabet is base64 of either kind, in parts. Their number is the gateway's to judge.
+	jwtAlphabet = regexp.MustCompile(`^[\w+/-]+=*(?:\.[\w+/-]*=*)*$`)
+)
 
 // parseJWT undoes what mail programs, editors and shells do to a token. Its
 // errors follow the field's name.
 func parseJWT(raw ehrkit.Secret) (jwt, error) {
 	text, err := textfile.Decode([]byte(raw))
 	if err != nil {
-		return jwt{}, errors.New("is not text; copy it again from OneHealthPort's message")
+		return jwt{}, errors.New("is not UTF-8 or UTF-16 text; copy it again from OneHealthPort's message")
 	}
-	value := strings.Map(func(r rune) rune {
-		// Cf holds the zero-width spaces and soft hyphens that HTML mail wraps long words with.
-		if unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) {
-			return -1
-		}
-		return r
-	}, string(text))
-	value = strings.Trim(value, `"'`)
-	if value == "" {
+	value := strings.TrimFunc(string(text), func(r rune) bool { return invisible(r) || strings.ContainsRune("\"'“”‘’<>`", r) })
+	value = strings.Join(strings.FieldsFunc(jwtWrapping.ReplaceAllString(value, ""), invisible), "")
+	switch {
+	case value == "":
 		return jwt{}, errors.New("is missing; OneHealthPort issues one for each environment")
-	}
-	if strings.ContainsFunc(value, func(r rune) bool {
-		return r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-_.+/=", r)
-	}) {
+	case !jwtAlphabet.MatchString(value):
 		return jwt{}, errors.New("holds a character that no JWT has; copy only the token from OneHealthPort's message")
 	}
-	return jwt{value: ehrkit.Secret(value), expiry: readExpiry(value)}, nil
+	token := jwt{value: ehrkit.Secret(value)}
+	token.readClaims()
+	return token, nil
 }
 
-func readExpiry(token string) time.Time {
+// invisible includes class Cf: the byte-order mark, and the zero-width spaces
+// and soft hyphens that HTML mail wraps long words with.
+func invisible(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
+
+func (j *jwt) readClaims() {
 	const year10000 = 253402300800
-	parts := strings.Split(token, ".")
+	parts := strings.Split(j.value.Reveal(), ".")
 	if len(parts) != 3 {
-		return time.Time{}
+		return
 	}
 	payload, err := base64.RawURLEncoding.DecodeString(strings.NewReplacer("+", "-", "/", "_", "=", "").Replace(parts[1]))
 	var claims struct {
 		Exp jsonx.String `json:"exp"`
+		Iss jsonx.String `json:"iss"`
 	}
 	if err != nil || json.Unmarshal(payload, &claims) != nil {
-		return time.Time{}
+		return
 	}
 	// RFC 7519 allows a fraction.
 	if seconds, err := json.Number(claims.Exp).Float64(); err == nil && seconds > 0 && seconds < year10000 {
-		return time.Unix(int64(seconds), 0).UTC()
+		j.expiry = time.Unix(int64(seconds), 0).UTC()
 	}
-	return time.Time{}
+	if issuer, err := url.Parse(string(claims.Iss)); err == nil {
+		j.issuerHost = strings.ToLower(issuer.Hostname())
+	}
 }

@@ -20,6 +20,8 @@ const (
 	// Unacknowledged: sending it failed, so it may or may not have arrived.
 	Unacknowledged Outcome = "unacknowledged"
 	// Pending: this run did not send it, because it ended first or was a dry run.
+	// Once the context has ended no more items are read, so one that an earlier run
+	// delivered may be among these.
 	Pending Outcome = "pending"
 )
 

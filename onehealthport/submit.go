@@ -16,6 +16,8 @@ import (
 	"github.com/ehrkit/ehrkit/internal/textfile"
 )
 
+const correlationHeader = "X-CorrelationID"
+
 // Document is one C-CDA. Printing or logging it shows only its size.
 type Document struct {
 	// RefID is how you and OneHealthPort will refer to the document: up to 255
@@ -30,11 +32,11 @@ type Document struct {
 // finds a submission by these ids.
 type Receipt struct {
 	// RefID is the document's. It is left out of printing and logging.
-	RefID string
+	RefID string `json:"ref_id"`
 	// CorrelationID is the reply's X-CorrelationID, if it had one.
-	CorrelationID string
+	CorrelationID string `json:"correlation_id,omitempty"`
 	// TrackingID is the reply's X-TRACKING-CYCLEID, if it had one.
-	TrackingID string
+	TrackingID string `json:"tracking_id,omitempty"`
 }
 
 // Submit checks doc, sends it, and returns a nil error only if the repository
@@ -44,6 +46,9 @@ type Receipt struct {
 // so the repository may receive the document more than once. After a 401 it
 // renews the access token once. See [ErrRefused] for what to do with an error.
 func (c *Client) Submit(ctx context.Context, doc Document) (Receipt, error) {
+	if err := c.usable(opSubmit); err != nil {
+		return Receipt{}, err
+	}
 	if err := c.check(doc); err != nil {
 		return Receipt{}, err
 	}
@@ -60,14 +65,14 @@ func (c *Client) send(ctx context.Context, doc Document, tokens ehrkit.TokenSour
 			"x-org-facility-id": {c.facility},
 			"x-ref-id":          {doc.RefID},
 		},
-		Body: doc.XML, Replay: true, Inspect: nameRefusal, Check: acknowledged,
+		Body: doc.XML, Replay: true, Inspect: inspectRefusal, Check: acknowledged,
 	})
 	if err != nil {
 		return Receipt{}, err
 	}
 	return Receipt{
 		RefID:         doc.RefID,
-		CorrelationID: resp.Header.Get("X-CorrelationID"),
+		CorrelationID: resp.Header.Get(correlationHeader),
 		TrackingID:    resp.Header.Get("X-TRACKING-CYCLEID"),
 	}, nil
 }
