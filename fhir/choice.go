@@ -1,11 +1,12 @@
 package fhir
 
 import (
-	"errors"
 	"fmt"
 	"reflect"
 	"strconv"
 	"strings"
+
+	"github.com/ehrkit/ehrkit/internal/httpx"
 )
 
 // Choice is an element that can take one of several types, such as an
@@ -115,11 +116,22 @@ func (c Choice) SampledData() (SampledData, bool) { return choiceAs[SampledData]
 // Timing returns a Timing.
 func (c Choice) Timing() (Timing, bool) { return choiceAs[Timing](c) }
 
+// Start returns when something began, for elements such as onset[x] and
+// performed[x]: a date itself, or the start of a Period. It is zero for any
+// other type.
+func (c Choice) Start() DateTime {
+	if period, ok := c.Period(); ok {
+		return period.Start
+	}
+	date, _ := c.DateTime()
+	return date
+}
+
 // Decode fills *v from the value by the rules of [Resource.Decode]. It reaches
 // the types that have no accessor, such as an Address or Money.
 func (c Choice) Decode(v any) error {
 	if c.IsZero() {
-		return errors.New("fhir: cannot decode an absent element")
+		return httpx.Invalid("fhir", opDecode, "the element is absent")
 	}
 	return decode(c.raw, v)
 }

@@ -2,9 +2,10 @@ package fhir
 
 import (
 	"encoding/json"
-	"errors"
 	"strings"
 	"time"
+
+	"github.com/ehrkit/ehrkit/internal/httpx"
 )
 
 // Precision is how much of a date and time was recorded. A finer one is greater.
@@ -19,6 +20,14 @@ const (
 	PrecisionSecond                        // 2024-03-09T14:30:05Z
 	PrecisionFraction                      // 2024-03-09T14:30:05.250Z
 )
+
+// String returns a word such as "day", or "none".
+func (p Precision) String() string {
+	if p < PrecisionYear || p > PrecisionFraction {
+		return "none"
+	}
+	return [...]string{"year", "month", "day", "minute", "second", "fraction"}[p-PrecisionYear]
+}
 
 // DateTime is a FHIR date, dateTime or instant. It keeps the text that it was
 // read from, so "2024" never turns into the first of January. The zero value
@@ -37,14 +46,12 @@ type moment struct {
 	offset    int // seconds east of UTC
 }
 
-var errDateTime = errors.New("fhir: not a date: want YYYY, YYYY-MM, YYYY-MM-DD or YYYY-MM-DDThh:mm:ss with a zone")
-
 // ParseDateTime reads a date, dateTime or instant. Beyond FHIR's own forms it
 // accepts a time with no seconds or no zone, a space for the T, and an offset
 // with no colon.
 func ParseDateTime(s string) (DateTime, error) {
 	if _, ok := parseMoment(s); !ok {
-		return DateTime{}, errDateTime
+		return DateTime{}, httpx.Invalid("fhir", "parse date", "want a real date as YYYY, YYYY-MM, YYYY-MM-DD or YYYY-MM-DDThh:mm:ss with a zone")
 	}
 	return DateTime{s}, nil
 }
@@ -173,7 +180,12 @@ func (d DateTime) Bounds(loc *time.Location) (start, end time.Time) {
 }
 
 func (m moment) in(loc *time.Location) time.Time {
-	return time.Date(m.year, time.Month(m.month), m.day, m.hour, m.minute, m.second, m.nanosecond, loc)
+	t := time.Date(m.year, time.Month(m.month), m.day, m.hour, m.minute, m.second, m.nanosecond, loc)
+	if m.precision <= PrecisionDay && t.Hour() == 23 {
+		// The clocks skipped midnight, and time.Date fell back into the day before.
+		_, t = t.ZoneBounds()
+	}
+	return t
 }
 
 // MarshalJSON writes the text, or null if it is absent.

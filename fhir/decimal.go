@@ -1,10 +1,11 @@
 package fhir
 
 import (
-	"errors"
 	"math/big"
 	"strconv"
 	"strings"
+
+	"github.com/ehrkit/ehrkit/internal/httpx"
 )
 
 // maxExactDigits keeps a short text such as 1e999999999 from costing gigabytes.
@@ -16,7 +17,9 @@ type Decimal struct {
 	text string
 }
 
-var errDecimal = errors.New("fhir: not a decimal: want digits with an optional sign, fraction and exponent")
+func errDecimal() error {
+	return httpx.Invalid("fhir", "parse decimal", "want digits with an optional sign, fraction and exponent")
+}
 
 // ParseDecimal reads a number as JSON writes it. It also accepts "+5", ".5" and
 // "05", which it keeps as "5", "0.5" and "5".
@@ -27,12 +30,12 @@ func ParseDecimal(s string) (Decimal, error) {
 	if fraction, ok := strings.CutPrefix(rest, "."); ok && leadingDigits(fraction) > 0 {
 		rest = fraction[leadingDigits(fraction):]
 	} else if whole == "" {
-		return Decimal{}, errDecimal
+		return Decimal{}, errDecimal()
 	}
 	if rest != "" {
 		_, exponent := cutSign(rest[1:])
 		if (rest[0] != 'e' && rest[0] != 'E') || exponent == "" || leadingDigits(exponent) != len(exponent) {
-			return Decimal{}, errDecimal
+			return Decimal{}, errDecimal()
 		}
 	}
 	if whole = strings.TrimLeft(whole, "0"); whole == "" {

@@ -3,14 +3,22 @@ package fhir
 import (
 	"bytes"
 	"encoding/json"
-	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/ehrkit/ehrkit/internal/httpx"
 )
 
 // maxUnread bounds the report on a record that is wrong throughout.
 const maxUnread = 100
+
+const (
+	reasonRepeated    = "a second value for one element"
+	reasonNoType      = "a choice of types whose name does not end in one of FHIR R4's types"
+	reasonNotResource = "an object with no resourceType where a resource is due"
+)
 
 // decoder reads valid JSON into Go values in one pass. It is the only place
 // that knows how servers bend FHIR's JSON.
@@ -31,7 +39,7 @@ type pathStep struct {
 func decode(raw []byte, v any) error {
 	target := reflect.ValueOf(v)
 	if target.Kind() != reflect.Pointer || target.IsNil() {
-		return fmt.Errorf("fhir: cannot decode into %T: want a pointer that is not nil", v)
+		return httpx.Invalid("fhir", opDecode, "cannot fill a %T: want a pointer that is not nil", v)
 	}
 	target.Elem().SetZero()
 	d := decoder{scanner: scanner{data: raw}, path: make([]pathStep, 0, 8)}
@@ -75,7 +83,7 @@ func (d *decoder) value(v reflect.Value) bool {
 		// A copy, so that one entry does not keep its whole page in memory.
 		r, err := newResource(bytes.Clone(d.skip()))
 		if err != nil {
-			return d.report("an object with no resourceType where a resource is due")
+			return d.report(reasonNotResource)
 		}
 		*v.Addr().Interface().(*Resource) = r
 		return true
@@ -88,11 +96,16 @@ func (d *decoder) value(v reflect.Value) bool {
 }
 
 func (d *decoder) standard(v reflect.Value) bool {
+	raw := d.skip()
 	// The error is dropped because it may quote the value.
-	if err := json.Unmarshal(d.skip(), v.Addr().Interface()); err != nil {
-		return d.report("a value that " + v.Type().String() + " does not accept")
+	if json.Unmarshal(raw, v.Addr().Interface()) == nil {
+		return true
 	}
-	return true
+	v.SetZero()
+	if string(raw) == `""` {
+		return false
+	}
+	return d.report("a value that " + v.Type().String() + " does not accept")
 }
 
 // each calls read for every item of a list, or once for a value that stands
@@ -131,9 +144,10 @@ func (d *decoder) list(v reflect.Value) bool {
 func (d *decoder) listOfOne(v reflect.Value) bool {
 	ok, count := false, 0
 	d.each(func(int) {
-		if d.peek() == 'n' {
-			d.skip()
-		} else if count++; count == 1 {
+		if d.skipAbsent() {
+			return
+		}
+		if count++; count == 1 {
 			ok = d.value(v)
 		} else {
 			d.skip()
@@ -156,7 +170,7 @@ func (d *decoder) view(v reflect.Value, plan *typePlan) bool {
 	}
 	r, err := newResource(raw)
 	if err != nil {
-		return d.report("an object with no resourceType where a resource is due")
+		return d.report(reasonNotResource)
 	}
 	if plan.resourceType != "" && plan.resourceType != r.typ {
 		return d.report("a resource of type " + r.typ + " where " + plan.resourceType + " is due")
@@ -169,26 +183,44 @@ func (d *decoder) view(v reflect.Value, plan *typePlan) bool {
 }
 
 func (d *decoder) object(v reflect.Value, plan *typePlan) {
+	var mistyped []*fieldPlan
 	for d.enter(); d.more(); {
 		name := d.name()
 		m, known := plan.lookup(name)
-		if !known {
+		if known {
+			d.path = append(d.path, pathStep{name: m.member})
+			d.member(fieldAt(v, m.index), m)
+			d.path = d.path[:len(d.path)-1]
+		} else if f := plan.choiceLike(name); f == nil {
 			d.unknownMember(v, plan, name)
-			continue
-		}
-		d.path = append(d.path, pathStep{name: m.member})
-		switch field := fieldAt(v, m.index); {
-		case d.peek() == 'n':
+		} else if !d.skipAbsent() {
 			d.skip()
-		case !field.IsZero():
-			d.skip()
-			d.report("a second value for one element")
-		case m.choice:
-			d.choice(field.Addr().Interface().(*Choice), m.typ)
-		default:
-			d.value(field)
+			if !slices.Contains(mistyped, f) {
+				mistyped = append(mistyped, f)
+			}
 		}
-		d.path = d.path[:len(d.path)-1]
+	}
+	// Left unreported, a result under "valueDatetime" would pass for no result.
+	for _, f := range mistyped {
+		if fieldAt(v, f.index).IsZero() {
+			d.path = append(d.path, pathStep{name: f.name + "[x]"})
+			d.report(reasonNoType)
+			d.path = d.path[:len(d.path)-1]
+		}
+	}
+}
+
+func (d *decoder) member(field reflect.Value, m memberPlan) {
+	switch taken := !field.IsZero(); {
+	case (taken || m.choice) && d.skipAbsent():
+		// Some servers write every type of a choice, all but one of them empty.
+	case taken:
+		d.skip()
+		d.report(reasonRepeated)
+	case m.choice:
+		d.choice(field, m.typ)
+	default:
+		d.value(field)
 	}
 }
 
@@ -214,7 +246,7 @@ func (d *decoder) unknownMember(v reflect.Value, plan *typePlan, name []byte) {
 			key += "[" + strconv.Itoa(i) + "]"
 		}
 		if _, taken := (*primitives)[key]; taken {
-			d.report("a second value for one element")
+			d.report(reasonRepeated)
 			return
 		}
 		if *primitives == nil {
@@ -225,15 +257,15 @@ func (d *decoder) unknownMember(v reflect.Value, plan *typePlan, name []byte) {
 	d.path = d.path[:len(d.path)-1]
 }
 
-func (d *decoder) choice(c *Choice, typ *choiceType) {
+func (d *decoder) choice(field reflect.Value, typ *choiceType) {
 	if typ == nil {
 		d.skip()
-		d.report("a choice of types whose name does not end in its type")
+		d.report(reasonNoType)
 		return
 	}
 	start := d.pos
 	if v := reflect.New(typ.goType); d.value(v.Elem()) {
-		*c = Choice{typ: typ.name, value: v.Interface(), raw: d.data[start:d.pos:d.pos]}
+		*pointee(field).Addr().Interface().(*Choice) = Choice{typ: typ.name, value: v.Interface(), raw: d.data[start:d.pos:d.pos]}
 	}
 }
 

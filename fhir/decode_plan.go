@@ -29,6 +29,7 @@ type typePlan struct {
 	fields     []*fieldPlan
 	members    map[string]memberPlan
 	untagged   []*fieldPlan
+	choices    []*fieldPlan
 	primitives []int // index of the Primitives field, if any
 	base       []int // index of the embedded Base, if any
 }
@@ -132,12 +133,14 @@ func (p *typePlan) addFields(root reflect.Type) {
 }
 
 func (p *typePlan) addField(f reflect.StructField, name string, index []int) {
-	field := &fieldPlan{name: strings.TrimSuffix(name, "[x]"), index: index, choice: f.Type == reflect.TypeFor[Choice]()}
+	isChoice := f.Type == reflect.TypeFor[Choice]() || f.Type == reflect.TypeFor[*Choice]()
+	field := &fieldPlan{name: strings.TrimSuffix(name, "[x]"), index: index, choice: isChoice}
 	if name == "" {
 		field.name = strings.ToLower(f.Name[:1]) + f.Name[1:]
 		p.untagged = append(p.untagged, field)
 	}
-	if _, taken := p.members[field.name]; taken {
+	// A field for one type of a choice wins over a Choice beside it.
+	if m, taken := p.members[field.name]; taken && (m.typ == nil || len(m.index) < len(index)) {
 		return
 	}
 	p.fields = append(p.fields, field)
@@ -145,6 +148,7 @@ func (p *typePlan) addField(f reflect.StructField, name string, index []int) {
 	if !field.choice {
 		return
 	}
+	p.choices = append(p.choices, field)
 	for i := range choiceTypes {
 		member := field.name + choiceTypes[i].suffix()
 		if _, taken := p.members[member]; !taken {
@@ -163,6 +167,24 @@ func (p *typePlan) lookup(name []byte) (memberPlan, bool) {
 		}
 	}
 	return memberPlan{}, false
+}
+
+// choiceLike returns the Choice whose name starts an unknown member's, or nil.
+func (p *typePlan) choiceLike(name []byte) *fieldPlan {
+	for _, f := range p.choices {
+		if len(name) > len(f.name) && string(name[:len(f.name)]) == f.name && namesType(name[len(f.name):]) {
+			return f
+		}
+	}
+	return nil
+}
+
+// namesType tells the "Integer64" of "valueInteger64" and the "string" of
+// "valuestring" from the "ed" of "authored".
+func namesType(suffix []byte) bool {
+	return isTypeName(string(suffix[:1])) || slices.ContainsFunc(choiceTypes, func(t choiceType) bool {
+		return strings.EqualFold(t.name, string(suffix))
+	})
 }
 
 // fieldAt is FieldByIndex that makes the embedded structs on its way.

@@ -2,7 +2,11 @@ package fhir
 
 import (
 	"reflect"
+	"strconv"
 	"strings"
+	"unicode/utf8"
+
+	"github.com/ehrkit/ehrkit/internal/jsonx"
 )
 
 // scalar reads a primitive by its text, whether or not the server quoted it.
@@ -13,10 +17,18 @@ func (d *decoder) scalar(v reflect.Value) bool {
 	}
 	text := string(unquote(raw))
 	if v.Kind() == reflect.String {
+		if !utf8.Valid(raw) {
+			// A name with one letter marked as lost serves better than no name.
+			text = string([]rune(text))
+			d.report("text that is not UTF-8, whose bad bytes now read as U+FFFD")
+		}
 		v.SetString(text)
 		return true
 	}
-	if due, ok := setScalar(v, strings.TrimSpace(text)); !ok {
+	if text = strings.TrimSpace(text); text == "" {
+		return false
+	}
+	if due, ok := setScalar(v, text); !ok {
 		return d.report("a value that is not " + due)
 	}
 	return true
@@ -33,8 +45,10 @@ func setScalar(v reflect.Value, text string) (due string, ok bool) {
 		return "a decimal", err == nil
 	}
 	if v.Kind() == reflect.Bool {
-		v.SetBool(strings.EqualFold(text, "true"))
-		return "true or false", v.Bool() || strings.EqualFold(text, "false")
+		var b jsonx.Bool
+		_ = b.UnmarshalJSON([]byte(strconv.Quote(text))) // b stays absent
+		v.SetBool(b.Value)
+		return "true or false", b.Present
 	}
 	number, _ := ParseDecimal(text)
 	if v.CanFloat() {

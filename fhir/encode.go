@@ -27,7 +27,7 @@ func marshalElement(element any) ([]byte, error) {
 
 // unmarshalElement lets encoding/json read what its own rules cannot.
 func unmarshalElement(data []byte, element any) error {
-	data, err := validJSON(data)
+	data, err := validJSON(opDecode, data)
 	if err != nil || string(data) == "null" {
 		return err
 	}

@@ -21,7 +21,7 @@ func (i Identifier) IsZero() bool { return isZero(i) }
 type Identifiers []Identifier
 
 // BySystem returns the first identifier from the system that has a value. One
-// whose use is "old" is returned only if there is no other.
+// that is "old" or past its end date is returned only if there is no other.
 func (list Identifiers) BySystem(system string) (Identifier, bool) {
 	return list.find(func(i Identifier) bool { return i.System == system })
 }
@@ -36,7 +36,7 @@ func (list Identifiers) find(matches func(Identifier) bool) (found Identifier, o
 	for _, i := range list {
 		switch {
 		case i.Value == "" || !matches(i):
-		case i.Use != "old":
+		case i.Use != "old" && !i.Period.over():
 			return i, true
 		case !ok:
 			found, ok = i, true

@@ -1,5 +1,7 @@
 package fhir
 
+import "time"
+
 // Period is the time from Start to End, both included. With no End it is still
 // going on, or its end is not known.
 type Period struct {
@@ -13,6 +15,13 @@ func (p Period) String() string { return spanText(p.Start.String(), p.End.String
 
 // IsZero reports whether the element is absent.
 func (p Period) IsZero() bool { return isZero(p) }
+
+// over reports whether the end has passed. Servers write an end such as
+// 9999-12-31 for "still in use".
+func (p Period) over() bool {
+	_, after := p.End.Bounds(time.UTC)
+	return !p.End.IsZero() && !after.After(time.Now())
+}
 
 // Timing is when something happens, once or many times.
 type Timing struct {

@@ -29,7 +29,7 @@ func (n HumanName) IsZero() bool { return isZero(n) }
 type HumanNames []HumanName
 
 // Preferred returns the name to show: the official one, then the usual one, one
-// with no stated use, and any other. A former name (old, maiden, or with an end
+// with no stated use, and any other. A former name (old, maiden, or past its end
 // date) comes last. It is the zero HumanName if no name has any text.
 func (list HumanNames) Preferred() HumanName {
 	var best HumanName
@@ -43,7 +43,7 @@ func (list HumanNames) Preferred() HumanName {
 
 func (n HumanName) rank() int {
 	switch {
-	case n.Use == "old" || n.Use == "maiden" || !n.Period.End.IsZero():
+	case n.Use == "old" || n.Use == "maiden" || n.Period.over():
 		return 4
 	case n.Use == "official":
 		return 0

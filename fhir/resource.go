@@ -2,12 +2,12 @@ package fhir
 
 import (
 	"bytes"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"reflect"
+
+	"github.com/ehrkit/ehrkit/internal/httpx"
 )
 
 // Resource is one FHIR record, held as the bytes that the server sent. It is
@@ -19,37 +19,34 @@ type Resource struct {
 	raw     []byte
 }
 
-var errNoResourceType = errors.New(`fhir: not a resource: want a JSON object whose "resourceType" is a type's name`)
+const (
+	opParse  = "parse resource"
+	opDecode = "decode"
+)
 
-// ParseResource reads one resource, such as a line of an NDJSON file. It keeps
+// ParseResource reads one resource, such as a file or a line of NDJSON. It keeps
 // a copy of data, less any byte order mark and white space around the object.
+// UTF-16 is converted to UTF-8.
+//
+// The error matches [ehrkit.ErrLimitExceeded] if objects and arrays nest more
+// than 1,000 deep, and otherwise [ehrkit.ErrInvalidInput]. It never quotes data.
 func ParseResource(data []byte) (Resource, error) {
-	data, err := validJSON(data)
+	data, err := validJSON(opParse, data)
 	if err != nil {
 		return Resource{}, err
 	}
 	return newResource(bytes.Clone(data))
 }
 
-// validJSON trims data and checks it, which is what lets scanner trust it.
-func validJSON(data []byte) ([]byte, error) {
-	data = bytes.Trim(bytes.TrimPrefix(data, []byte("\xef\xbb\xbf")), " \t\r\n")
-	if json.Valid(data) {
-		return data, nil
-	}
-	// The standard error quotes the input, so only its position is kept.
-	var offset int64
-	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(data, new(struct{}))); ok {
-		offset = syntax.Offset
-	}
-	return nil, fmt.Errorf("fhir: not valid JSON at byte %d of %d", offset, len(data))
+func errNoResourceType() error {
+	return httpx.Invalid("fhir", opParse, `the JSON is not a resource: want an object whose "resourceType" is a type's name`)
 }
 
 // newResource takes ownership of raw, which is valid JSON.
 func newResource(raw []byte) (Resource, error) {
 	d := decoder{scanner: scanner{data: raw}}
 	if d.peek() != '{' {
-		return Resource{}, errNoResourceType
+		return Resource{}, errNoResourceType()
 	}
 	var typ, id string
 	for d.enter(); (typ == "" || id == "") && d.more(); {
@@ -63,7 +60,7 @@ func newResource(raw []byte) (Resource, error) {
 		}
 	}
 	if !isTypeName(typ) {
-		return Resource{}, errNoResourceType
+		return Resource{}, errNoResourceType()
 	}
 	return Resource{typ: typ, id: id, raw: raw}, nil
 }
@@ -108,18 +105,20 @@ func (r Resource) Contained() []Resource {
 // `json:"value[x]"`. Decode accepts one value where a list is due and a list of
 // one where a value is due, drops nulls, and reads numbers and booleans written
 // as strings, and the reverse. Maps, interfaces and types with their own
-// UnmarshalJSON or UnmarshalText are left to encoding/json.
+// UnmarshalJSON or UnmarshalText are left to encoding/json, except for a struct
+// that embeds [Base] or [Element].
 //
 // An element that does not fit its field is left out and the rest is filled in.
 // A struct that embeds [Base] lists such elements in its Unread field; for any
 // other, Decode returns them in a [*DecodeError]. If v has a method
-// ResourceType() string, a record of another type is refused.
+// ResourceType() string, a record of another type is refused. Every error
+// matches [ehrkit.ErrInvalidInput].
 func (r Resource) Decode(v any) error {
 	if r.IsZero() {
-		return errors.New("fhir: cannot decode an empty Resource")
+		return httpx.Invalid("fhir", opDecode, "the Resource is empty")
 	}
 	if want := wantedType(reflect.TypeOf(v)); want != "" && want != r.typ {
-		return fmt.Errorf("fhir: cannot read a resource of type %s as %s", r.typ, want)
+		return httpx.Invalid("fhir", opDecode, "the resource is of type %s, not %s", r.typ, want)
 	}
 	return decode(r.raw, v)
 }

@@ -57,6 +57,34 @@ func (s *scanner) skip() []byte {
 	return s.data[start:s.pos:s.pos]
 }
 
+// skipAbsent consumes the next value if it says nothing: null, "", or an object
+// or array with only such values in it.
+func (s *scanner) skipAbsent() bool {
+	ahead := *s
+	switch first := ahead.peek(); first {
+	case '{', '[':
+		for ahead.enter(); ahead.more(); {
+			if first == '{' {
+				ahead.skip()
+			}
+			if !ahead.skipAbsent() {
+				return false
+			}
+		}
+	case 'n':
+		ahead.skip()
+	case '"':
+		if ahead.data[ahead.pos+1] != '"' {
+			return false
+		}
+		ahead.skip()
+	default:
+		return false
+	}
+	*s = ahead
+	return true
+}
+
 func endsLiteral(c byte) bool { return c <= ' ' || c == ',' || c == '}' || c == ']' }
 
 func (s *scanner) skipString() {

@@ -1,17 +1,22 @@
 package fhir
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
 	"reflect"
 	"strings"
+
+	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/internal/httpx"
 )
 
 // Base holds what every resource has. A struct that embeds it is a view:
 // [Resource.Decode] keeps the record in Raw and reports unusable elements in
 // Unread, not as an error. Views only read: changing a field changes neither
 // Raw nor what MarshalJSON returns.
+//
+// Printing or logging a view shows its type and nothing of its content. Its
+// fields print what they hold.
 type Base struct {
 	ID            string     `json:"id,omitzero"`
 	Meta          Meta       `json:"meta,omitzero"`
@@ -27,8 +32,8 @@ type Base struct {
 
 	// Raw is the record that the view was read from.
 	Raw Resource `json:"-"`
-	// Unread lists the elements that are in Raw but missing from the view
-	// because of their shape. It is empty for a record that conforms to FHIR.
+	// Unread lists the elements that are in Raw but, because of their shape,
+	// are not whole in the view. It is empty for a record that conforms to FHIR.
 	Unread []Unread `json:"-"`
 }
 
@@ -36,10 +41,13 @@ type Base struct {
 // filled in by hand has none, which is an error unless its Base is zero.
 func (b Base) MarshalJSON() ([]byte, error) {
 	if b.Raw.IsZero() && !isZero(b) {
-		return nil, errors.New("fhir: a view that was not decoded from a record cannot be marshalled")
+		return nil, httpx.Invalid("fhir", "marshal", "the view was not decoded from a record, and views only read")
 	}
 	return b.Raw.MarshalJSON()
 }
+
+// Format prints the resource type alone, whatever the verb.
+func (b Base) Format(f fmt.State, verb rune) { b.Raw.Format(f, verb) }
 
 // LogValue logs the resource type alone, to keep patient data out of logs.
 func (b Base) LogValue() slog.Value { return b.Raw.LogValue() }
@@ -98,6 +106,9 @@ func (e *DecodeError) Error() string {
 	}
 	return "fhir: cannot decode: " + strings.Join(parts, "; ")
 }
+
+// Is reports whether target is [ehrkit.ErrInvalidInput].
+func (e *DecodeError) Is(target error) bool { return target == ehrkit.ErrInvalidInput }
 
 // wantedType returns the resource type that t, or what it points to, is a view
 // of, or "" if t takes any.

@@ -47,6 +47,10 @@ func (p Patient) raceOrEthnicity(name string) (RaceOrEthnicity, bool) {
 	var texts []string
 	extensions := p.Extension.All(extensionBase + name)
 	for _, e := range extensions {
+		// A server that puts one value in place of the parts still gives its text.
+		if text := e.Value.String(); text != "" {
+			texts = append(texts, text)
+		}
 		for _, part := range e.Extension {
 			switch part.URL {
 			case "ombCategory":

@@ -20,6 +20,6 @@
 // choice of types is a [fhir.Choice].
 //
 // Every view embeds [fhir.Base]. Its Raw field is the record byte for byte,
-// which is also what json.Marshal writes, and its Unread field lists the
-// elements whose shape was unusable.
+// and its Unread field lists the elements whose shape was unusable. json.Marshal
+// writes the whole record; fmt and slog show the type and no patient data.
 package uscore

@@ -86,13 +86,7 @@ func (o Observation) BloodPressure() (systolic, diastolic fhir.Quantity, ok bool
 
 // EffectiveDate returns when the observation was made: Effective itself, or its
 // start if it is a period. It is zero if the record gives neither.
-func (o Observation) EffectiveDate() fhir.DateTime {
-	if period, ok := o.Effective.Period(); ok {
-		return period.Start
-	}
-	date, _ := o.Effective.DateTime()
-	return date
-}
+func (o Observation) EffectiveDate() fhir.DateTime { return o.Effective.Start() }
 
 // ResourceType returns "Observation".
 func (Observation) ResourceType() string { return "Observation" }

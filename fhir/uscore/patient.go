@@ -52,6 +52,15 @@ type PatientLink struct {
 // DisplayName returns the text of the name that [fhir.HumanNames.Preferred] picks.
 func (p Patient) DisplayName() string { return p.Name.Preferred().String() }
 
+// IsDeceased reports whether the patient has died, which the record says with a
+// boolean or with the date of death, and whether the record says either way.
+func (p Patient) IsDeceased() (deceased, known bool) {
+	if _, ok := p.Deceased.DateTime(); ok {
+		return true, true
+	}
+	return p.Deceased.Bool()
+}
+
 // ResourceType returns "Patient".
 func (Patient) ResourceType() string { return "Patient" }
 

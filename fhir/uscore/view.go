@@ -8,7 +8,8 @@ import (
 
 // View is a struct that one type of resource is read into. Every resource
 // struct of this package is one. So is a struct of your own that embeds one of
-// them, or that embeds [fhir.Base] and names its type.
+// them, or that embeds [fhir.Base] and names its type. Fill yours with
+// [As]: json.Unmarshal would reach only the embedded view.
 type View interface {
 	// ResourceType returns FHIR's name for the type. It is called on the zero value.
 	ResourceType() string
