@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/url"
 	"slices"
@@ -34,6 +35,9 @@ type BackendConfig struct {
 	Scopes Scopes
 	// CheckScopes, if set, can refuse Scopes by a server's own rules.
 	CheckScopes func(Scopes) error `json:"-"`
+	// IgnoreGrantedScope is for a server whose replies misstate the grant, as with "scope":"none".
+	// [Grant.Scopes] is then what was requested.
+	IgnoreGrantedScope bool
 
 	// Endpoints and FallbackEndpoints are as in [Config].
 	Endpoints         Endpoints
@@ -49,10 +53,11 @@ type BackendConfig struct {
 // Backend is an [ehrkit.TokenSource] for a service that runs without a user. It keeps one token and
 // renews it once for all callers. It is safe for concurrent use.
 type Backend struct {
-	caller caller
-	scopes Scopes
-	tokens *tokencache.Cache
-	grant  atomic.Pointer[Grant]
+	caller             caller
+	scopes             Scopes
+	ignoreGrantedScope bool
+	tokens             *tokencache.Cache
+	grant              atomic.Pointer[Grant]
 }
 
 // Grant describes a backend token.
@@ -80,7 +85,7 @@ func NewBackend(cfg BackendConfig) (*Backend, error) {
 			return nil, err
 		}
 	}
-	b := &Backend{caller: c, scopes: cfg.Scopes.unique()}
+	b := &Backend{caller: c, scopes: cfg.Scopes.unique(), ignoreGrantedScope: cfg.IgnoreGrantedScope}
 	b.tokens = tokencache.New(b.fetch, tokencache.Options{Now: c.now})
 	return b, nil
 }
@@ -88,6 +93,9 @@ func NewBackend(cfg BackendConfig) (*Backend, error) {
 // Token implements [ehrkit.TokenSource]. If ctx ends during a renewal, Token returns and the
 // renewal finishes for the other callers, within two minutes.
 func (b *Backend) Token(ctx context.Context, rejected ehrkit.Secret) (ehrkit.Secret, error) {
+	if err := b.check(); err != nil {
+		return "", err
+	}
 	return b.tokens.Token(ctx, rejected)
 }
 
@@ -121,7 +129,7 @@ func (b *Backend) fetch(ctx context.Context, _ ehrkit.Secret) (tokencache.Token,
 		return tokencache.Token{}, err
 	}
 	grant := Grant{Requested: scopes, Scopes: scopes, Expiry: reply.Expiry}
-	if reply.HasScope {
+	if reply.HasScope && !b.ignoreGrantedScope {
 		grant.Scopes = splitScopes(reply.Scope)
 	}
 	b.grant.Store(&grant)
@@ -143,9 +151,7 @@ func (b *Backend) requested(ctx context.Context) Scopes {
 }
 
 // Format hides the credentials and the token.
-func (b *Backend) Format(f fmt.State, _ rune) {
-	_, _ = fmt.Fprintf(f, "smart.Backend(%s)", b.caller.vendor)
-}
+func (b *Backend) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "smart.Backend") }
 
 // LogValue implements [slog.LogValuer].
 func (b *Backend) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(b)) }

@@ -18,6 +18,9 @@ const opFinish = "finish launch"
 // Once the code is on its way Finish no longer heeds ctx, and has time-outs of its own. If only
 // the save fails, it returns a working session together with [ErrNotSaved].
 func (c *Client) Finish(ctx context.Context, callback url.Values, binding ehrkit.Secret) (*Session, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
 	state := callback.Get("state")
 	for _, name := range []string{"state", "code", "iss", "error"} {
 		if len(callback[name]) > 1 {
@@ -30,6 +33,9 @@ func (c *Client) Finish(ctx context.Context, callback url.Values, binding ehrkit
 	}
 	launch, err := c.checkLaunch(stored, binding)
 	if err != nil {
+		return nil, err
+	}
+	if err := c.checkIssuer(ctx, callback.Get("iss")); err != nil {
 		return nil, err
 	}
 	if callback.Get("error") != "" {
@@ -113,8 +119,8 @@ func (c *Client) refusal(callback url.Values) error {
 	return e
 }
 
-// checkIssuer applies RFC 9207. The iss of a callback names the authorization server, and is never
-// taken for a FHIR base.
+// checkIssuer applies RFC 9207, to refusals too. The iss of a callback names the authorization
+// server, and is never taken for a FHIR base.
 func (c *Client) checkIssuer(ctx context.Context, iss string) error {
 	expected, promised := c.caller.byHand.Issuer, false
 	if c.caller.byHand.Authorization == "" || expected == "" && iss != "" {
@@ -135,9 +141,6 @@ func (c *Client) checkIssuer(ctx context.Context, iss string) error {
 
 func (c *Client) prepareExchange(ctx context.Context, launch *launchRecord, callback url.Values) (tokenpost.Request, error) {
 	var none tokenpost.Request
-	if err := c.checkIssuer(ctx, callback.Get("iss")); err != nil {
-		return none, err
-	}
 	if callback.Get("code") == "" {
 		return none, c.caller.fail(opFinish, ehrkit.ErrInvalidInput, nil, "the callback has neither a code nor an error")
 	}
@@ -165,7 +168,7 @@ func (c *Client) exchange(ctx context.Context, launch *launchRecord, request tok
 	defer cancel()
 	reply, err := tokenpost.Post(ctx, c.caller.http, request)
 	if e, ok := errors.AsType[*ehrkit.Error](err); ok && errors.Is(e, ehrkit.ErrOutcomeUnknown) {
-		e.Message += "; here, launch again"
+		e.Message = "no usable reply came from the token endpoint, and the code may be spent; launch again"
 	}
 	if err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package smart
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/url"
 	"strings"
@@ -118,12 +119,15 @@ func New(cfg Config) (*Client, error) {
 }
 
 // BaseURL returns the FHIR base, without a trailing slash.
-func (c *Client) BaseURL() string { return c.caller.baseURL }
+func (c *Client) BaseURL() string {
+	if c.check() != nil {
+		return ""
+	}
+	return c.caller.baseURL
+}
 
 // Format hides the credentials and the sessions.
-func (c *Client) Format(f fmt.State, _ rune) {
-	_, _ = fmt.Fprintf(f, "smart.Client(%s)", c.caller.vendor)
-}
+func (c *Client) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "smart.Client") }
 
 // LogValue implements [slog.LogValuer].
 func (c *Client) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(c)) }

@@ -96,6 +96,9 @@ func (s *FileStore) locked(ctx context.Context, name string, do func() error) er
 
 // Get implements [Store].
 func (s *FileStore) Get(ctx context.Context, key string) (value []byte, err error) {
+	if err := s.check(); err != nil {
+		return nil, err
+	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -115,6 +118,9 @@ func (s *FileStore) Get(ctx context.Context, key string) (value []byte, err erro
 
 // Update implements [Store].
 func (s *FileStore) Update(ctx context.Context, key string, change func(current []byte) (*Entry, error)) error {
+	if err := s.check(); err != nil {
+		return err
+	}
 	name, added := digest(key), false
 	err := s.locked(ctx, name, func() error {
 		current, _, err := s.read(name)

@@ -18,6 +18,9 @@ import (
 // Sweep removes every expired entry that is not in use, and what crashes left behind. A store that
 // keeps getting new entries does this by itself.
 func (s *FileStore) Sweep(ctx context.Context) error {
+	if err := s.check(); err != nil {
+		return err
+	}
 	return eachFolder(ctx, func(folder string) error { return s.sweep(ctx, folder) })
 }
 
@@ -25,6 +28,9 @@ func (s *FileStore) Sweep(ctx context.Context) error {
 // To rotate a key, give every process the new one in last place, then in first place, call Reseal,
 // and drop the old one.
 func (s *FileStore) Reseal(ctx context.Context) error {
+	if err := s.check(); err != nil {
+		return err
+	}
 	return eachFolder(ctx, func(folder string) error {
 		return s.eachFile(ctx, folder, func(file fs.DirEntry) error {
 			name := file.Name()

@@ -26,6 +26,10 @@ type step func(w http.ResponseWriter, r *http.Request, params url.Values) (*Clie
 
 func (l *Launcher) handler(op string, run step) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if err := l.check(); err != nil {
+			http.Error(w, err.Error(), http.StatusInternalServerError)
+			return
+		}
 		// A link checker's HEAD must not spend a launch.
 		if !allowMethods(w, r, http.MethodGet, http.MethodPost) {
 			return
@@ -70,7 +74,9 @@ func (l *Launcher) launch(w http.ResponseWriter, r *http.Request, params url.Val
 			return c, err
 		}
 	}
-	options.Launch = params.Get("launch")
+	if options.Launch, options.Issuer = params.Get("launch"), ""; options.Launch != "" {
+		options.Issuer = iss
+	}
 	authorization, err := c.Begin(r.Context(), options)
 	if err != nil {
 		return c, err
@@ -138,7 +144,8 @@ func (l *Launcher) fail(w http.ResponseWriter, r *http.Request, c *Client, err e
 		status, text = http.StatusBadRequest, "This login has expired or was used already, or cookies are blocked. Please start again."
 	case transient(err):
 		status, text = http.StatusServiceUnavailable, "The health record system cannot be reached. Please try again shortly."
-	case e != nil && (e.Status != 0 || e.Code != "") || errors.Is(err, ErrIDToken):
+	case e != nil && (e.Status != 0 || e.Code != "") || errors.Is(err, ErrIDToken),
+		errors.Is(err, ehrkit.ErrOutcomeUnknown), errors.Is(err, ehrkit.ErrBadReply):
 		status = http.StatusBadGateway
 	case errors.Is(err, ehrkit.ErrInvalidInput), errors.Is(err, ehrkit.ErrLimitExceeded):
 		status, text = http.StatusBadRequest, "The launch request is not valid."

@@ -92,12 +92,15 @@ func (c *Client) checkSigned(raw string, keys jwt.VerificationKeySet) error {
 
 func (c *Client) checkClaims(claims jwt.MapClaims, nonce string) error {
 	subject, _ := claims.GetSubject()
-	party, hasParty := claims["azp"].(string)
+	audiences, _ := claims.GetAudience()
+	party := claims["azp"]
 	switch echoed := claims["nonce"]; {
 	case subject == "":
 		return errors.New("names no subject")
-	case hasParty && party != c.caller.id:
+	case party != nil && party != c.caller.id:
 		return errors.New("was issued to another client")
+	case party == nil && slices.ContainsFunc(audiences, func(audience string) bool { return audience != c.caller.id }):
+		return errors.New("has other audiences too, and no azp that names this client")
 	case echoed == nil || echoed == "":
 		if !c.cfg.InsecureAllowMissingNonce {
 			return errors.New("lacks the launch's nonce; if this server never sends one, set InsecureAllowMissingNonce")

@@ -24,6 +24,9 @@ type Login struct {
 // Import makes a session from an existing login, so that users who were authorized through other
 // code need not log in again. Nothing else may use the refresh token afterwards.
 func (c *Client) Import(ctx context.Context, login Login) (*Session, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
 	const op = "import session"
 	r := record{
 		envelope: c.envelope(), Generation: 1, Scopes: login.Scopes.unique(), Issued: c.caller.now(), Expiry: login.Expiry,

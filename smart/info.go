@@ -142,6 +142,12 @@ func (Info) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "smart.Info")
 // LogValue implements [slog.LogValuer].
 func (i Info) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(i)) }
 
+// Format hides the resource.
+func (ContextItem) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "smart.ContextItem") }
+
+// LogValue implements [slog.LogValuer].
+func (i ContextItem) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(i)) }
+
 // Format hides the user.
 func (Identity) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "smart.Identity") }
 

@@ -33,6 +33,9 @@ type Introspection struct {
 // Introspect asks the server about a token, with the client's own credentials. If the server has
 // no introspection endpoint the error is [errors.ErrUnsupported].
 func (c *Client) Introspect(ctx context.Context, token ehrkit.Secret) (Introspection, error) {
+	if err := c.check(); err != nil {
+		return Introspection{}, err
+	}
 	if token == "" {
 		return Introspection{}, httpx.Invalid(c.caller.vendor, opIntrospect, "the token is empty")
 	}
@@ -43,6 +46,9 @@ func (c *Client) Introspect(ctx context.Context, token ehrkit.Secret) (Introspec
 // call is authorized by the backend's own access token. If the server has no introspection
 // endpoint the error is [errors.ErrUnsupported].
 func (b *Backend) Introspect(ctx context.Context, token ehrkit.Secret) (Introspection, error) {
+	if err := b.check(); err != nil {
+		return Introspection{}, err
+	}
 	c := b.caller
 	if token == "" {
 		return Introspection{}, httpx.Invalid(c.vendor, opIntrospect, "the token is empty")

@@ -67,6 +67,11 @@ func (c *Client) fetchKeys(ctx context.Context, where Endpoints) ([]PublicKey, e
 			return nil, err
 		}
 	}
+	if where.JWKS != c.caller.byHand.JWKS && where.JWKS != c.caller.fallback.JWKS {
+		if err := c.caller.checkNamed(opKeys, "JWKS", where.JWKS); err != nil {
+			return nil, err
+		}
+	}
 	resp, err := c.caller.http.Do(ctx, jsonRequest(opKeys, where.JWKS))
 	if err != nil {
 		return nil, err
@@ -83,6 +88,11 @@ func (c *Client) findJWKS(ctx context.Context, issuer string) (string, error) {
 	base, err := httpx.ParseBaseURL(issuer)
 	if err != nil {
 		return "", c.badIDToken("cannot be verified: its issuer " + err.Error() + advice)
+	}
+	if issuer != issuerName(c.caller.byHand.Issuer) && issuer != issuerName(c.caller.fallback.Issuer) {
+		if err := c.caller.checkNamed(opKeys, "Issuer", issuer); err != nil {
+			return "", err
+		}
 	}
 	resp, err := c.caller.http.Do(ctx, jsonRequest(opKeys, issuer+openIDConfiguration))
 	if transient(err) {

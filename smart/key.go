@@ -156,20 +156,23 @@ func keyError(format string, args ...any) *ehrkit.Error {
 // WithID returns the same key under the id (kid) by which the server knows it. An empty id
 // changes nothing.
 func (k *Key) WithID(id string) *Key {
+	if k == nil {
+		return &Key{} // Not nil, which in a Config would mean a public client.
+	}
 	renamed := *k
 	renamed.id = cmp.Or(strings.TrimSpace(id), k.id)
 	return &renamed
 }
 
 // ID returns the key's kid.
-func (k *Key) ID() string { return k.id }
+func (k *Key) ID() string { return k.Public().ID }
 
 // Algorithm returns what the key signs with.
-func (k *Key) Algorithm() Algorithm { return k.algorithm }
+func (k *Key) Algorithm() Algorithm { return k.Public().Algorithm }
 
 // Public returns the half of the key that may be published.
 func (k *Key) Public() PublicKey {
-	if k == nil || k.signer == nil {
+	if k.check() != nil {
 		return PublicKey{}
 	}
 	return PublicKey{ID: k.id, Algorithm: k.algorithm, Use: "sig", Key: k.signer.Public()}
@@ -178,6 +181,9 @@ func (k *Key) Public() PublicKey {
 // MarshalPEM returns the private key as unencrypted PKCS #8, which has no place for the id. It
 // fails for a signer that keeps its key elsewhere.
 func (k *Key) MarshalPEM() ([]byte, error) {
+	if err := k.check(); err != nil {
+		return nil, err
+	}
 	der, err := x509.MarshalPKCS8PrivateKey(k.signer)
 	if err != nil {
 		return nil, httpx.Invalid(defaultVendor, "save key", "a signer of type %T does not give out its private key", k.signer)

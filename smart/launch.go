@@ -1,6 +1,7 @@
 package smart
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -26,9 +27,11 @@ const (
 
 // LaunchOptions adjusts one launch. Its zero value is a standalone launch with the Config's scopes.
 type LaunchOptions struct {
-	// Launch is the launch parameter that an EHR sent, and makes this an EHR launch. Check the iss
-	// beside it against [Client.BaseURL] first, as a [Launcher] does.
+	// Launch is the launch parameter that an EHR sent, and makes this an EHR launch.
 	Launch string
+	// Issuer is the iss parameter beside it, which goes back as aud in the EHR's own spelling. One
+	// that is not this client's FHIR base is [ErrUnknownIssuer].
+	Issuer string
 	// Scopes replaces Config.Scopes.
 	Scopes Scopes
 	// Params adds to the authorization request, such as prompt or login_hint.
@@ -80,6 +83,12 @@ func launchKey(state string) string { return "launch-" + digest(state) }
 // Begin starts a launch, always with PKCE. Any process that shares the store can finish it. Web
 // apps can leave both steps to a [Launcher].
 func (c *Client) Begin(ctx context.Context, options LaunchOptions) (Authorization, error) {
+	if err := c.check(); err != nil {
+		return Authorization{}, err
+	}
+	if options.Issuer != "" && serverName(options.Issuer) != serverName(c.BaseURL()) {
+		return Authorization{}, unknownIssuer(c.caller.vendor, opBegin, options.Issuer)
+	}
 	scopes, err := c.launchScopes(options)
 	if err != nil {
 		return Authorization{}, err
@@ -93,7 +102,8 @@ func (c *Client) Begin(ctx context.Context, options LaunchOptions) (Authorizatio
 		envelope: c.envelope(), Binding: digest(binding), Verifier: oauth2.GenerateVerifier(), RedirectURL: c.cfg.RedirectURL,
 		Scopes: scopes, AppState: []byte(options.AppState), Expiry: c.caller.now().Add(c.cfg.LaunchTimeout),
 	}
-	params := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(launch.Verifier), oauth2.SetAuthURLParam("aud", c.cfg.BaseURL)}
+	audience := cmp.Or(strings.TrimSpace(options.Issuer), c.cfg.BaseURL)
+	params := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(launch.Verifier), oauth2.SetAuthURLParam("aud", audience)}
 	if scopes.Covers("openid") {
 		launch.Nonce = rand.Text()
 		params = append(params, oauth2.SetAuthURLParam("nonce", launch.Nonce))

@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
@@ -22,7 +23,7 @@ type LauncherConfig struct {
 	// return the same Client each time.
 	Lookup func(ctx context.Context, baseURL string) (*Client, error) `json:"-"`
 
-	// Options, if set, adjusts each launch. The launch parameter is filled in afterwards.
+	// Options, if set, adjusts each launch. Launch and Issuer are filled in afterwards.
 	Options func(*http.Request) (LaunchOptions, error) `json:"-"`
 	// OnSuccess gets each new session, already saved. It should remember [Session.ID] for this
 	// browser and redirect, so that the code does not stay in the address bar.
@@ -47,6 +48,7 @@ func NewLauncher(cfg LauncherConfig) (*Launcher, error) {
 	case cfg.OnSuccess == nil:
 		return nil, httpx.Invalid(defaultVendor, opConfigure, "OnSuccess is missing")
 	}
+	cfg.Clients = slices.Clone(cfg.Clients)
 	l := &Launcher{cfg: cfg, clients: map[string]*Client{}}
 	for i, c := range cfg.Clients {
 		switch {
@@ -82,16 +84,23 @@ func (l *Launcher) client(ctx context.Context, op, baseURL string) (*Client, err
 		}
 	}
 	if c == nil || serverName(c.BaseURL()) != name {
-		return nil, &ehrkit.Error{
-			Vendor: defaultVendor, Op: op, Kind: ehrkit.ErrForbidden, Err: ErrUnknownIssuer, Detail: ehrkit.Secret(baseURL),
-			Message: "the FHIR server (iss, in the error's Detail) is not one that this app is configured for",
-		}
+		return nil, unknownIssuer(defaultVendor, op, baseURL)
 	}
 	return c, nil
 }
 
+func unknownIssuer(vendor, op, iss string) error {
+	return &ehrkit.Error{
+		Vendor: vendor, Op: op, Kind: ehrkit.ErrForbidden, Err: ErrUnknownIssuer, Detail: ehrkit.Secret(iss),
+		Message: "the FHIR server (iss, in the error's Detail) is not one that this app is configured for",
+	}
+}
+
 // Session is [Client.Session] on whichever client made the session.
 func (l *Launcher) Session(ctx context.Context, id string) (*Session, error) {
+	if err := l.check(); err != nil {
+		return nil, err
+	}
 	const op = "load session"
 	baseURL, _ := untag(id)
 	c, err := l.client(ctx, op, baseURL)

@@ -64,14 +64,13 @@ func (e *Endpoints) clean(setting string) error {
 	return nil
 }
 
-// resolve makes discovered URLs absolute. SMART resolves them against the FHIR base.
+// resolve makes discovered URLs absolute as SMART prescribes: like links on a page at base.
 func (e *Endpoints) resolve(base *url.URL) {
-	folder := base.JoinPath("/")
 	for _, field := range e.all() {
 		*field.url = strings.TrimSpace(*field.url)
 		// An absolute URL stays as it was written, because servers compare audiences as text.
 		if u, err := url.Parse(*field.url); err == nil && *field.url != "" && !u.IsAbs() && field.name != "Issuer" {
-			*field.url = folder.ResolveReference(u).String()
+			*field.url = base.ResolveReference(u).String()
 		}
 	}
 }

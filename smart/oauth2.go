@@ -11,15 +11,29 @@ import (
 
 // OAuth2 adapts the session for code that takes an [oauth2.TokenSource]. Its tokens carry no
 // refresh token, so that nothing else can spend it. ctx bounds every call of the source.
-func (s *Session) OAuth2(ctx context.Context) oauth2.TokenSource { return adapt(ctx, s.tokens) }
+func (s *Session) OAuth2(ctx context.Context) oauth2.TokenSource {
+	if err := s.check(); err != nil {
+		return failing(err)
+	}
+	return adapt(ctx, s.tokens)
+}
 
 // OAuth2 adapts the backend for code that takes an [oauth2.TokenSource]. ctx bounds every call of
 // the source.
-func (b *Backend) OAuth2(ctx context.Context) oauth2.TokenSource { return adapt(ctx, b.tokens) }
+func (b *Backend) OAuth2(ctx context.Context) oauth2.TokenSource {
+	if err := b.check(); err != nil {
+		return failing(err)
+	}
+	return adapt(ctx, b.tokens)
+}
 
 type oauth2Source func() (*oauth2.Token, error)
 
 func (f oauth2Source) Token() (*oauth2.Token, error) { return f() }
+
+func failing(err error) oauth2Source {
+	return func() (*oauth2.Token, error) { return nil, err }
+}
 
 func adapt(ctx context.Context, tokens *tokencache.Cache) oauth2Source {
 	return func() (*oauth2.Token, error) {

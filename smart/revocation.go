@@ -18,12 +18,16 @@ const opRevoke = "revoke token"
 // revocation endpoint. An error from the server leaves the session removed. Other handles keep the
 // access token that they have until it is refused or due.
 func (s *Session) Logout(ctx context.Context) error {
+	if err := s.check(); err != nil {
+		return err
+	}
 	const op = "log out"
 	c, key := s.client, sessionKey(s.id)
 	var last record
+	var held *record
 	err := c.cfg.Store.Update(ctx, key, func(stored []byte) (*Entry, error) {
 		_ = decodeRecord(stored, &last) // An entry that cannot be read is removed all the same.
-		if held := c.unsaved.get(key); held != nil {
+		if held = c.unsaved.get(key); held != nil {
 			last = *held
 			c.unsaved.drop(key, held)
 		}
@@ -31,6 +35,9 @@ func (s *Session) Logout(ctx context.Context) error {
 	})
 	s.tokens.Set(tokencache.Token{})
 	if err != nil {
+		if held != nil {
+			_ = c.keep(ctx, op, key, held, err) // The next Logout must find the live tokens to revoke.
+		}
 		return c.storeFailure(op, err)
 	}
 	// Revoking a refresh token need not end the access token, so both are sent.
@@ -49,6 +56,9 @@ func (s *Session) Logout(ctx context.Context) error {
 // Revoke asks the server to end the current token (RFC 7009). The next call of Token gets a new
 // one. If the server has no revocation endpoint the error is [errors.ErrUnsupported].
 func (b *Backend) Revoke(ctx context.Context) error {
+	if err := b.check(); err != nil {
+		return err
+	}
 	token := b.tokens.Current().Value
 	if token == "" {
 		return nil

@@ -28,7 +28,8 @@ type server struct {
 	vendor string
 	// baseURL is the FHIR base without a trailing slash. It is empty for a Backend that has only
 	// a token URL.
-	baseURL          string
+	baseURL string
+	// base is the same URL as it was written, since a trailing slash changes what is relative to it.
 	base             *url.URL
 	byHand, fallback Endpoints
 	http             *httpx.Client
@@ -52,6 +53,9 @@ func newServer(cfg serverConfig) (*server, error) {
 			return nil, httpx.Invalid(s.vendor, opConfigure, "BaseURL %v", err)
 		}
 		s.baseURL = s.base.String()
+		if strings.HasSuffix(strings.TrimSpace(cfg.baseURL), "/") {
+			s.base = s.base.JoinPath("/")
+		}
 	}
 	s.http, err = httpx.New(httpx.Config{Vendor: s.vendor, BaseURL: s.baseURL, HTTP: cfg.http, Now: s.now})
 	if err != nil {
@@ -97,10 +101,24 @@ func (s *server) endpoint(ctx context.Context, op, name string, pick func(Endpoi
 		return "", s.fail(op, ehrkit.ErrNotFound, errors.ErrUnsupported,
 			"the server names no "+strings.ToLower(name)+" endpoint; if it has one, set Endpoints."+name)
 	}
-	if _, err := httpx.ParseURL(address); err != nil {
-		return "", s.fail(op, ehrkit.ErrUnavailable, ehrkit.ErrBadReply, "the server's "+strings.ToLower(name)+" endpoint "+err.Error())
+	if address == pick(s.fallback) {
+		return address, nil
 	}
-	return address, nil
+	return address, s.checkNamed(op, name, address)
+}
+
+// checkNamed vets a URL that the server gave. A remote server that names localhost has leaked its
+// address behind a proxy, and would have us post credentials to whatever listens here.
+func (s *server) checkNamed(op, name, address string) error {
+	u, err := httpx.ParseURL(address)
+	if err == nil && httpx.IsLoopback(u.Hostname()) && !httpx.IsLoopback(s.base.Hostname()) {
+		err = errors.New("is on localhost, though the server is not")
+	}
+	if err != nil {
+		return s.fail(op, ehrkit.ErrUnavailable, ehrkit.ErrBadReply,
+			"the server's "+strings.ToLower(name)+" endpoint "+err.Error()+"; set Endpoints."+name)
+	}
+	return nil
 }
 
 func (s *server) tokenURL(ctx context.Context, op string) (string, error) {

@@ -66,6 +66,9 @@ func (c *Client) create(ctx context.Context, r *record) (*Session, error) {
 // Session returns the session with this id, after one read of the store. If there is none, or the
 // server has ended it, the error is [ehrkit.ErrLoginRequired].
 func (c *Client) Session(ctx context.Context, id string) (*Session, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
 	r, err := c.load(ctx, "load session", sessionKey(id))
 	if err != nil {
 		return nil, err
@@ -104,10 +107,20 @@ func (c *Client) over(op string, r *record) error {
 
 // ID returns the name by which [Client.Session] finds the session again. It cannot be guessed, is
 // fit for a cookie, and gives whoever has it the user's access through your app.
-func (s *Session) ID() string { return s.id }
+func (s *Session) ID() string {
+	if s.check() != nil {
+		return ""
+	}
+	return s.id
+}
 
 // Info returns the launch context and the grant, as of this handle's latest token.
-func (s *Session) Info() Info { return s.seen.Load().info() }
+func (s *Session) Info() Info {
+	if s.check() != nil {
+		return Info{}
+	}
+	return s.seen.Load().info()
+}
 
 // Token implements [ehrkit.TokenSource]. A token that is due or rejected is refreshed once for
 // everyone who shares the store, and saved before anyone gets it. If ctx ends meanwhile, Token
@@ -115,6 +128,9 @@ func (s *Session) Info() Info { return s.seen.Load().info() }
 //
 // Only [ehrkit.ErrLoginRequired] means that the login is over. After any other error, call again.
 func (s *Session) Token(ctx context.Context, rejected ehrkit.Secret) (ehrkit.Secret, error) {
+	if err := s.check(); err != nil {
+		return "", err
+	}
 	return s.tokens.Token(ctx, rejected)
 }
 

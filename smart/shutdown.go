@@ -49,6 +49,9 @@ func (w *work) stop() <-chan struct{} {
 // waits for those under way, whose callers may have left, and saves any tokens that are only in
 // memory. Tokens that are not yet due stay usable. After [ErrNotSaved] it can be called again.
 func (c *Client) Shutdown(ctx context.Context) error {
+	if err := c.check(); err != nil {
+		return err
+	}
 	const op = "shut down"
 	select {
 	case <-c.work.stop():

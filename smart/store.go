@@ -2,6 +2,8 @@ package smart
 
 import (
 	"context"
+	"fmt"
+	"log/slog"
 	"time"
 )
 
@@ -35,6 +37,14 @@ type Entry struct {
 	// remove it when convenient, and may go on returning it until then. Zero means for ever.
 	TTL time.Duration
 }
+
+// Format hides the value, which holds tokens.
+func (e Entry) Format(f fmt.State, _ rune) {
+	_, _ = fmt.Fprintf(f, "smart.Entry(%d bytes, TTL %s)", len(e.Value), e.TTL)
+}
+
+// LogValue implements [slog.LogValuer].
+func (e Entry) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(e)) }
 
 func (e *Entry) deadline(now time.Time) time.Time {
 	if e.TTL == 0 {
