@@ -9,6 +9,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"regexp"
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
@@ -28,7 +29,7 @@ type Content struct {
 
 // Read reads the document. One that breaks off gives an error, never [io.EOF].
 func (c *Content) Read(p []byte) (int, error) {
-	if c.body == nil {
+	if c == nil || c.body == nil {
 		return 0, io.EOF
 	}
 	return c.body.Read(p)
@@ -36,7 +37,7 @@ func (c *Content) Read(p []byte) (int, error) {
 
 // Close gives up the connection, and its place under any connection limit.
 func (c *Content) Close() error {
-	if c.resp != nil {
+	if c != nil && c.resp != nil {
 		c.resp.Close()
 	}
 	return nil
@@ -53,8 +54,12 @@ func (*Content) LogValue() slog.Value { return slog.StringValue("fhir.Content") 
 //
 // A relative URL starts at the base URL. A URL on another origin is fetched
 // without the access token, unless HTTP.TrustedOrigins lists it. An
-// OperationOutcome in place of the document is an error, whatever its status.
+// OperationOutcome in place of the document is an error, whatever its status,
+// and so is a web page where the attachment names another type.
 func (c *Client) OpenAttachment(ctx context.Context, a Attachment) (*Content, error) {
+	if c.unmade() {
+		return nil, c.invalid(opAttachment, errUnmade)
+	}
 	if strings.TrimSpace(a.Data) != "" {
 		return c.inlineContent(a), nil
 	}
@@ -77,9 +82,12 @@ func (c *Client) OpenAttachment(ctx context.Context, a Attachment) (*Content, er
 // ReadAttachment is [Client.OpenAttachment] into memory, up to
 // HTTP.Limits.Attachment. A download that breaks off is tried again.
 func (c *Client) ReadAttachment(ctx context.Context, a Attachment) (data []byte, contentType string, err error) {
+	if c.unmade() {
+		return nil, "", c.invalid(opAttachment, errUnmade)
+	}
 	readAll := func(content *Content) (err error) {
 		contentType = content.ContentType
-		data, err = c.buffer(content)
+		data, err = c.buffer(content, c.http.Limits().Attachment)
 		return err
 	}
 	if strings.TrimSpace(a.Data) != "" {
@@ -103,8 +111,7 @@ func (c *Client) ReadAttachment(ctx context.Context, a Attachment) (data []byte,
 	return data, contentType, nil
 }
 
-func (c *Client) buffer(r io.Reader) ([]byte, error) {
-	limit := c.http.Limits().Attachment
+func (c *Client) buffer(r io.Reader, limit int64) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(r, max(limit, limit+1)))
 	if err == nil && int64(len(data)) > limit {
 		err = c.attachmentTooLarge()
@@ -114,7 +121,7 @@ func (c *Client) buffer(r io.Reader) ([]byte, error) {
 
 func (c *Client) attachmentTooLarge() error {
 	return c.failure(opAttachment, ehrkit.ErrLimitExceeded, fmt.Sprintf(
-		"more than %d bytes would be held in memory; raise HTTP.Limits.Attachment, or stream it with OpenAttachment", c.http.Limits().Attachment))
+		"a document of more than %d bytes would be held in memory; raise HTTP.Limits.Attachment (OpenAttachment streams most documents)", c.http.Limits().Attachment))
 }
 
 func (c *Client) inlineContent(a Attachment) *Content {
@@ -129,7 +136,7 @@ func (c *Client) attachmentRequest(a Attachment) (httpx.Request, error) {
 		return httpx.Request{}, c.invalid(opAttachment, errors.New("the attachment has neither data nor a URL"))
 	case link[0] == '#':
 		return httpx.Request{}, c.invalid(opAttachment, errors.New("the attachment is a contained Binary; Resolve its URL as a reference and Decode that into an Attachment"))
-	case !strings.ContainsAny(link, "/?") || strings.EqualFold(link, "n/a"):
+	case !strings.ContainsAny(strings.TrimRight(link, "."), "./?") || strings.EqualFold(link, "n/a"):
 		// Vendors write words such as "none" where there is no document.
 		return httpx.Request{}, c.invalid(opAttachment, errors.New("the attachment's URL is a word, not a link"))
 	}
@@ -160,12 +167,23 @@ func (c *Client) servedContent(resp *httpx.Response, a Attachment) (*Content, er
 		content.ContentType = cmp.Or(a.ContentType, content.ContentType)
 	}
 	switch {
-	case looksLikeJSON(head):
+	case jsonObject.Match(head):
 		err = c.unwrapJSON(content, a)
 	case isFHIRXML(head):
 		err = c.unwrapXML(content, a)
+	case webPage.Match(head) && !mayBeWebPage(a.ContentType):
+		err = resp.BadReply("the server sent a web page, such as a login form, in place of the document; the link may have expired")
 	}
 	return content, err
+}
+
+var webPage = regexp.MustCompile(`(?i)^\x{FEFF}?\s*<(!doctype\s+html|html)[\s>]`)
+
+// mayBeWebPage is lenient, since vendors label notes in HTML as any kind of text.
+func mayBeWebPage(contentType string) bool {
+	t := strings.ToLower(contentType)
+	return t == "" || strings.Contains(t, "html") || strings.HasPrefix(t, "application/octet-stream") ||
+		strings.HasPrefix(t, "text/") && !strings.HasPrefix(t, "text/xml")
 }
 
 // stickyReader repeats an error, which a bufio.Reader or a decoder that reads

@@ -8,6 +8,7 @@ import (
 	"encoding/xml"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
@@ -15,7 +16,13 @@ import (
 	"github.com/ehrkit/ehrkit/internal/outcome"
 )
 
-func looksLikeJSON(head []byte) bool { return bytes.HasPrefix(jsonx.Trim(head), []byte("{")) }
+// jsonObject needs the quote as well, because RTF also starts with a brace.
+var jsonObject = regexp.MustCompile(`^\x{FEFF}?\s*\{\s*"`)
+
+// wrappedLimit leaves room for a document at the limit once it is in base64.
+func wrappedLimit(limits ehrkit.Limits) int64 {
+	return max(limits.Attachment, limits.Attachment+limits.Attachment/2+limits.Reply)
+}
 
 // unwrapJSON points content at the data of a Binary resource, and leaves any
 // other JSON to pass as the document itself. The data is streamed where
@@ -23,9 +30,7 @@ func looksLikeJSON(head []byte) bool { return bytes.HasPrefix(jsonx.Trim(head), 
 func (c *Client) unwrapJSON(content *Content, a Attachment) error {
 	source, limits := content.body, c.http.Limits()
 	var seen bytes.Buffer
-	// Room for a document at the limit once it is in base64.
-	room := max(limits.Attachment, limits.Attachment+limits.Attachment/2+limits.Reply)
-	recorded := &io.LimitedReader{R: io.TeeReader(source, &seen), N: room}
+	recorded := &io.LimitedReader{R: io.TeeReader(source, &seen), N: wrappedLimit(limits)}
 
 	head := scanBinaryHead(recorded)
 	damaged := content.resp.BadReply("the Binary resource is cut short, or its data is not base64")
@@ -146,7 +151,7 @@ func (c *Client) unwrapXML(content *Content, a Attachment) error {
 			Diagnostics primitive `xml:"diagnostics"`
 		} `xml:"issue"`
 	}
-	body, err := c.buffer(content.body)
+	body, err := c.buffer(content.body, wrappedLimit(c.http.Limits()))
 	if err != nil {
 		return err
 	}

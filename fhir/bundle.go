@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"io"
+	"log/slog"
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
@@ -13,6 +16,7 @@ import (
 )
 
 // A Bundle is a list of resources: a page of results, a directory or a document.
+// It prints and logs as a count, since its links hold ids and search values.
 type Bundle struct {
 	// Type is "searchset", "collection" and so on.
 	Type string
@@ -29,6 +33,14 @@ type Bundle struct {
 	Resource Resource
 }
 
+// Format prints how many entries there are.
+func (b Bundle) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, b.LogValue().String()) }
+
+// LogValue implements [slog.LogValuer].
+func (b Bundle) LogValue() slog.Value {
+	return slog.StringValue(fmt.Sprintf("fhir.Bundle(%d entries)", len(b.Entries)))
+}
+
 // A BundleEntry is one resource in a [Bundle].
 type BundleEntry struct {
 	FullURL string
@@ -37,6 +49,12 @@ type BundleEntry struct {
 	// Resource is the zero value in an entry that has none.
 	Resource Resource
 }
+
+// Format prints the resource's type alone.
+func (e BundleEntry) Format(f fmt.State, verb rune) { e.Resource.Format(f, verb) }
+
+// LogValue implements [slog.LogValuer].
+func (e BundleEntry) LogValue() slog.Value { return e.Resource.LogValue() }
 
 // ParseBundle reads a Bundle from JSON, such as a file or [Resource.JSON].
 func ParseBundle(data []byte) (Bundle, error) {
@@ -53,24 +71,29 @@ func ParseBundle(data []byte) (Bundle, error) {
 }
 
 // Find returns the entry that a reference points to, by its full URL or by its
-// type and id. It makes no request.
+// type and id. It makes no request. A relative reference that fits entries from
+// several servers finds none.
 func (b Bundle) Find(ref Reference) (Resource, bool) {
-	if ref.Reference == "" {
+	text := strings.TrimSpace(ref.Reference)
+	to, literal := parseTarget(text)
+	var found BundleEntry
+	ambiguous := false
+	for _, entry := range b.Entries {
+		switch {
+		case entry.Resource.IsZero():
+		case text != "" && entry.FullURL == text:
+			return entry.Resource, true
+		case !literal || !to.is(entry.Resource) || to.base != "" && entry.FullURL != to.unversioned():
+		case found.Resource.IsZero():
+			found = entry
+		case found.FullURL != entry.FullURL:
+			ambiguous = true
+		}
+	}
+	if ambiguous {
 		return Resource{}, false
 	}
-	for _, entry := range b.Entries {
-		if entry.FullURL == ref.Reference && !entry.Resource.IsZero() {
-			return entry.Resource, true
-		}
-	}
-	if to, ok := parseTarget(ref.Reference); ok {
-		for _, entry := range b.Entries {
-			if to.is(entry.Resource) && (to.base == "" || entry.FullURL == to.unversioned()) {
-				return entry.Resource, true
-			}
-		}
-	}
-	return Resource{}, false
+	return found.Resource, !found.Resource.IsZero()
 }
 
 func newBundle(r Resource) Bundle {
@@ -100,7 +123,7 @@ func newBundle(r Resource) Bundle {
 	}
 	b.Entries = make([]BundleEntry, len(wire.Entry))
 	for i, entry := range wire.Entry {
-		b.Entries[i] = BundleEntry{FullURL: entry.FullURL, Mode: entry.Search.Mode, Resource: entry.Resource}
+		b.Entries[i] = BundleEntry{FullURL: entry.FullURL, Mode: strings.ToLower(entry.Search.Mode), Resource: entry.Resource}
 	}
 	return b
 }
@@ -113,8 +136,8 @@ func (b Bundle) loss() string {
 		}
 	}
 	for _, entry := range b.Entries {
-		if entry.Resource.IsZero() && entry.FullURL != "" {
-			return "an entry has a URL but no resource"
+		if entry.Resource.IsZero() && (entry.FullURL != "" || entry.Mode == "match") {
+			return "an entry stands for a resource but holds none"
 		}
 	}
 	return ""

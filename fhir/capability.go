@@ -47,7 +47,11 @@ func (s CapabilityStatement) Lookup(resourceType string) (ResourceCapability, bo
 // Capabilities fetches the server's CapabilityStatement. It also reads the
 // Conformance resource of older servers, so FHIRVersion can tell you of one.
 func (c *Client) Capabilities(ctx context.Context) (CapabilityStatement, error) {
-	resp, err := c.http.Do(ctx, c.request("read capabilities", c.BaseURL()+"/metadata"))
+	const op = "read capabilities"
+	if c.unmade() {
+		return CapabilityStatement{}, c.invalid(op, errUnmade)
+	}
+	resp, err := c.http.Do(ctx, c.request(op, c.BaseURL()+"/metadata"))
 	if err != nil {
 		return CapabilityStatement{}, err
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -71,21 +72,38 @@ func New(cfg Config) (*Client, error) {
 // WithTokens returns a client for the same server that uses other tokens, such
 // as one user's session. It is cheap, and shares c's connections.
 func (c *Client) WithTokens(tokens ehrkit.TokenSource) *Client {
+	if c.unmade() {
+		return c
+	}
 	return &Client{base: c.base, http: c.http.WithTokens(tokens)}
 }
 
 // BaseURL returns the server's root, without a trailing slash.
-func (c *Client) BaseURL() string { return c.base.String() }
+func (c *Client) BaseURL() string {
+	if c.unmade() {
+		return ""
+	}
+	return c.base.String()
+}
 
 // Vendor returns the label of this client's errors.
-func (c *Client) Vendor() string { return c.http.Vendor() }
+func (c *Client) Vendor() string {
+	if c.unmade() {
+		return "fhir"
+	}
+	return c.http.Vendor()
+}
+
+var errUnmade = errors.New("the client is nil or empty; make one with fhir.New")
+
+func (c *Client) unmade() bool { return c == nil || c.http == nil }
 
 // Format prints the server's host and nothing else.
 func (c *Client) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, c.LogValue().String()) }
 
 // LogValue implements [slog.LogValuer].
 func (c *Client) LogValue() slog.Value {
-	if c == nil || c.base == nil {
+	if c.unmade() {
 		return slog.StringValue("fhir.Client")
 	}
 	return slog.StringValue("fhir.Client(" + c.base.Host + ")")
@@ -94,6 +112,9 @@ func (c *Client) LogValue() slog.Value {
 // Read fetches one resource by its bare id. One that never existed or was
 // deleted gives [ehrkit.ErrNotFound].
 func (c *Client) Read(ctx context.Context, resourceType, id string) (Resource, error) {
+	if c.unmade() {
+		return Resource{}, c.invalid("read", errUnmade)
+	}
 	if err := checkType(resourceType); err != nil {
 		return Resource{}, c.invalid("read", err)
 	}

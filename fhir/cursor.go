@@ -25,6 +25,8 @@ type position struct {
 	Base    string `json:"base"`
 	Type    string `json:"type"`
 	Next    string `json:"next"`
+	// Incomplete carries the news of missing records across a restart.
+	Incomplete bool `json:"incomplete,omitzero"`
 }
 
 func newCursor(at position) Cursor {
@@ -64,6 +66,7 @@ func (c *Cursor) UnmarshalBinary(data []byte) error {
 	}
 	var saved struct {
 		Base, Type string
+		Incomplete bool
 		// A missing link must not pass for the end of the search.
 		Next *string
 	}
@@ -73,7 +76,7 @@ func (c *Cursor) UnmarshalBinary(data []byte) error {
 	if header.Version < 1 || saved.Base == "" || saved.Next == nil || checkType(saved.Type) != nil {
 		return httpx.Invalid("fhir", op, "the data is not a saved cursor")
 	}
-	*c = newCursor(position{Base: saved.Base, Type: saved.Type, Next: *saved.Next})
+	*c = newCursor(position{Base: saved.Base, Type: saved.Type, Next: *saved.Next, Incomplete: saved.Incomplete})
 	return nil
 }
 

@@ -59,7 +59,9 @@ func (c DirectoryConfig) LogValue() slog.Value {
 }
 
 // FetchDirectory downloads a directory of servers, with all its pages, and
-// returns its [Bundle.Endpoints].
+// returns its [Bundle.Endpoints]. The pages together may not exceed
+// HTTP.Limits.Page. If some entries are unreadable or the server admits to
+// leaving some out, it returns the others together with [ErrIncomplete].
 func FetchDirectory(ctx context.Context, cfg DirectoryConfig) ([]Endpoint, error) {
 	const op = "fetch directory"
 	vendor := cmp.Or(cfg.Vendor, "fhir")
@@ -76,22 +78,25 @@ func FetchDirectory(ctx context.Context, cfg DirectoryConfig) ([]Endpoint, error
 		Header: http.Header{"Accept": {"application/fhir+json, application/json;q=0.9"}},
 	}
 	var all Bundle
+	var incomplete error
+	room := first.Limit
 	for reply, err := range walk(ctx, client, nil, first) {
-		if err == nil {
-			err = reply.incomplete()
-		}
 		if err != nil {
 			return nil, err
 		}
+		if room -= int64(len(reply.resp.Body)); room < 0 {
+			return nil, reply.resp.Fail(ehrkit.ErrLimitExceeded, "the directory is larger than %d bytes; raise HTTP.Limits.Page if that is expected", first.Limit)
+		}
+		incomplete = cmp.Or(incomplete, reply.incomplete())
 		for _, entry := range reply.bundle.Entries {
 			if entry.Resource.Type() != "OperationOutcome" {
 				all.Entries = append(all.Entries, entry)
-			} else if o := newOutcome(entry.Resource); o.Failed() {
-				return nil, incompleteError(reply.resp, o)
+			} else if o := newOutcome(entry.Resource); incomplete == nil && o.admitsLoss() {
+				incomplete = incompleteError(reply.resp, o)
 			}
 		}
 	}
-	return all.Endpoints(), nil
+	return all.Endpoints(), incomplete
 }
 
 // Endpoints reads the Bundle as a directory of servers: each Endpoint, in

@@ -63,6 +63,12 @@ func (o OperationOutcome) Failed() bool {
 	return slices.ContainsFunc(o.Issues, func(i Issue) bool { return outcome.Issue(i).Failed() })
 }
 
+// admitsLoss reports whether a list that came with o may lack records. Servers
+// that cut a list short often call that only a warning.
+func (o OperationOutcome) admitsLoss() bool {
+	return o.Failed() || slices.ContainsFunc(o.Issues, func(i Issue) bool { return i.Code == "incomplete" || i.Code == "too-costly" })
+}
+
 // String returns text such as "warning (not-supported), information".
 func (o OperationOutcome) String() string {
 	if len(o.Issues) == 0 {

@@ -18,6 +18,7 @@ import (
 type bundleReply struct {
 	resp   *httpx.Response
 	bundle Bundle
+	self   string // the page's own link, which may be spelt unlike the request
 	next   string // absolute where it could be resolved; empty on the last page
 }
 
@@ -43,6 +44,9 @@ func walk(ctx context.Context, client *httpx.Client, base *url.URL, first httpx.
 			reply, err := fetchBundle(ctx, client, base, request)
 			if !yield(reply, err) || err != nil || reply.next == "" {
 				return
+			}
+			if reply.self != "" {
+				seen.add(reply.self)
 			}
 			_, unusable := httpx.ParseURL(reply.next)
 			switch limit := client.Limits().Pages; {
@@ -73,11 +77,14 @@ func fetchBundle(ctx context.Context, client *httpx.Client, base *url.URL, reque
 		return bundleReply{}, err
 	}
 	reply := bundleReply{resp: resp, bundle: newBundle(r)}
+	current := *resp.URL
+	if request.Method == http.MethodPost {
+		current.Path, current.RawPath = strings.TrimSuffix(current.Path, "/_search"), strings.TrimSuffix(current.RawPath, "/_search")
+	}
+	if link := reply.bundle.Links["self"]; link != "" {
+		reply.self = resolveLink(base, &current, link)
+	}
 	if link := reply.bundle.Links["next"]; link != "" {
-		current := *resp.URL
-		if request.Method == http.MethodPost {
-			current.Path, current.RawPath = strings.TrimSuffix(current.Path, "/_search"), ""
-		}
 		reply.next = resolveLink(base, &current, link)
 	}
 	return reply, nil
@@ -117,9 +124,9 @@ func escapeUnsendable(query string) string {
 	return b.String()
 }
 
-// visited finds a loop of links in constant memory. A link back to one of the
-// last 1,024 pages is caught at once. A longer loop is caught within a few
-// turns, when it comes round to a page whose number is a power of two.
+// visited finds a loop of links in constant memory. One of the last 1,024 links
+// is caught at once. A longer loop is caught within a few turns, when it comes
+// round to a link whose number is a power of two.
 type visited struct {
 	seed      maphash.Seed
 	count     uint

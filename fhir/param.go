@@ -1,6 +1,7 @@
 package fhir
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -23,8 +24,8 @@ type Param struct {
 	values []string // in FHIR's syntax; each is sent as a name=value pair of its own
 	err    error
 
-	post      bool
-	onWarning func(OperationOutcome)
+	post, strict bool
+	onWarning    func(OperationOutcome)
 }
 
 // Where matches a string, code, number or URI parameter against any of the
@@ -46,7 +47,7 @@ func Token(name, system string, codes ...string) Param {
 		return Where(name, codes...)
 	}
 	return anyOf(name, codes, func(code string) (string, error) {
-		return escapeValue(system) + "|" + escapeValue(code), nil
+		return escapeValue(system) + "|" + escapeValue(code), checkValue(system)
 	})
 }
 
@@ -55,7 +56,7 @@ func Token(name, system string, codes ...string) Param {
 //	fhir.Ref("encounter", "Encounter", "7") // encounter=Encounter/7
 func Ref(name, resourceType string, ids ...string) Param {
 	return anyOf(name, ids, func(id string) (string, error) {
-		return resourceType + "/" + escapeValue(id), errors.Join(checkType(resourceType), checkID(id))
+		return resourceType + "/" + escapeValue(id), cmp.Or(checkType(resourceType), checkID(id))
 	})
 }
 
@@ -124,8 +125,8 @@ func RevInclude(resourceType, parameter string) Param {
 // stop early, leave the loop.
 func Count(n int) Param {
 	p := Param{name: "_count", values: []string{strconv.Itoa(n)}}
-	if n < 0 {
-		p.err = errors.New("the page size is negative")
+	if n < 1 {
+		p.err = errors.New("the page size is less than 1, which would give no results whatever the server holds")
 	}
 	return p
 }
@@ -133,6 +134,10 @@ func Count(n int) Param {
 // ViaPOST sends the search as a form to [type]/_search, which keeps its values
 // out of the URLs that proxies log. Later pages use the server's own links.
 func ViaPOST() Param { return Param{post: true} }
+
+// Strict asks the server to refuse a parameter that it does not know. Otherwise
+// FHIR lets it ignore one, so that a misspelt name widens the search in silence.
+func Strict() Param { return Param{strict: true} }
 
 // OnWarning has fn called with each OperationOutcome that the server puts
 // among the results, before the matches of that page are yielded.
@@ -144,7 +149,7 @@ func OnWarning(fn func(OperationOutcome)) Param {
 }
 
 // Name returns the search parameter's name, with any modifier. It is empty
-// for [ViaPOST] and [OnWarning].
+// for [ViaPOST], [Strict] and [OnWarning].
 func (p Param) Name() string { return p.name }
 
 // Named returns the same condition under another name.
@@ -211,7 +216,7 @@ func inclusion(name, resourceType, parameter string) Param {
 
 func checkValue(v string) error {
 	switch {
-	case strings.TrimSpace(v) == "":
+	case strings.TrimSpace(v) == "", v == "Patient/":
 		return errEmptyValue
 	case !utf8.ValidString(v):
 		return errors.New("a value is not valid UTF-8")

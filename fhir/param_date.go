@@ -53,7 +53,7 @@ func On[M Moment](at M) Param {
 // Dated compares the date parameter with a moment. Besides the six constants
 // it takes FHIR's rarer prefixes "sa", "eb" and "ap".
 //
-//	fhir.Dated(fhir.Gt, since).Named("_lastUpdated")
+//	fhir.Dated(fhir.Ge, since).Named("_lastUpdated")
 func Dated[M Moment](prefix Prefix, at M) Param {
 	p := On(at)
 	switch prefix {

@@ -3,6 +3,7 @@ package fhir
 import (
 	"errors"
 	"fmt"
+	"net/url"
 	"regexp"
 	"strings"
 	"unicode"
@@ -13,6 +14,7 @@ import (
 type query struct {
 	encoded   string
 	post      bool
+	strict    bool
 	onWarning []func(OperationOutcome)
 }
 
@@ -20,8 +22,8 @@ func newQuery(params []Param) (query, error) {
 	var q query
 	var pairs []string
 	for i, p := range params {
-		if p.post || p.onWarning != nil {
-			q.post = q.post || p.post
+		if p.post || p.strict || p.onWarning != nil {
+			q.post, q.strict = q.post || p.post, q.strict || p.strict
 			if p.onWarning != nil {
 				q.onWarning = append(q.onWarning, p.onWarning)
 			}
@@ -44,6 +46,26 @@ func newQuery(params []Param) (query, error) {
 	}
 	q.encoded = strings.Join(pairs, "&")
 	return q, nil
+}
+
+// ParseQuery reads the query of a FHIR URL or of a granular scope, such as
+// "category=laboratory&date=ge2024", as one [Raw] parameter for each pair.
+// Percent-escapes are decoded; a plus sign stays one, as in a time zone.
+func ParseQuery(query string) []Param {
+	var params []Param
+	for pair := range strings.SplitSeq(strings.TrimPrefix(query, "?"), "&") {
+		name, value, _ := strings.Cut(pair, "=")
+		params = append(params, Raw(percentDecode(name), percentDecode(value)))
+	}
+	return params
+}
+
+// percentDecode takes text with a stray percent sign as never having been encoded.
+func percentDecode(text string) string {
+	if decoded, err := url.PathUnescape(text); err == nil {
+		return decoded
+	}
+	return text
 }
 
 var valueEscaper = strings.NewReplacer(`\`, `\\`, `,`, `\,`, `|`, `\|`, `$`, `\$`)
@@ -87,13 +109,10 @@ func percentEncode(v string) string {
 	return b.String()
 }
 
-var (
-	typeSyntax = regexp.MustCompile(`^[A-Z][A-Za-z]{1,63}$`)
-	nameSyntax = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.:-]*$`)
-)
+var nameSyntax = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.:-]*$`)
 
 func checkType(resourceType string) error {
-	if !typeSyntax.MatchString(resourceType) {
+	if !isTypeName(resourceType) {
 		return errors.New(`the resource type is not a name such as "Patient" (case matters)`)
 	}
 	return nil

@@ -21,8 +21,11 @@ func (c *Client) Resolve(ctx context.Context, from Resource, ref Reference) (Res
 	const op = "resolve reference"
 	text := strings.TrimSpace(ref.Reference)
 	switch {
+	case c.unmade():
+		return Resource{}, c.invalid(op, errUnmade)
 	case text == "" && ref.Type != "" && ref.Identifier.Value != "":
-		return c.resolveSearch(ctx, ref.Type, Token("identifier", ref.Identifier.System, ref.Identifier.Value))
+		resourceType := strings.TrimPrefix(ref.Type, "http://hl7.org/fhir/StructureDefinition/")
+		return c.resolveSearch(ctx, resourceType, Token("identifier", ref.Identifier.System, ref.Identifier.Value))
 	case text == "":
 		return Resource{}, c.invalid(op, errors.New("the reference has neither a URL nor a type and an identifier"))
 	case text == "#" && !from.IsZero():
@@ -37,8 +40,8 @@ func (c *Client) Resolve(ctx context.Context, from Resource, ref Reference) (Res
 	case strings.HasPrefix(text, "urn:"):
 		return Resource{}, c.failure(op, ehrkit.ErrNotFound, "a urn: reference can be found only in the Bundle that it came in")
 	}
-	if resourceType, params, ok := parseConditional(text); ok {
-		return c.resolveSearch(ctx, resourceType, params...)
+	if resourceType, query, ok := strings.Cut(text, "?"); ok && isTypeName(resourceType) {
+		return c.resolveSearch(ctx, resourceType, ParseQuery(query)...)
 	}
 	to, ok := parseTarget(text)
 	if !ok {
@@ -50,15 +53,14 @@ func (c *Client) Resolve(ctx context.Context, from Resource, ref Reference) (Res
 // Resolve is [Client.Resolve] that looks in the page first, so an included
 // resource costs no request.
 func (p *Page) Resolve(ctx context.Context, from Resource, ref Reference) (Resource, error) {
-	if r, ok := p.Bundle.Find(ref); ok {
-		return r, nil
+	if p == nil {
+		p = new(Page)
 	}
-	if p.client == nil {
-		return Resource{}, &ehrkit.Error{Vendor: "fhir", Op: "resolve reference", Kind: ehrkit.ErrNotFound, Message: "the page does not hold it and came from no client"}
-	}
-	// Entries need not have a fullUrl for an absolute reference to match.
-	if relative, ok := strings.CutPrefix(ref.Reference, p.client.BaseURL()+"/"); ok {
-		if r, ok := p.Bundle.Find(Reference{Reference: relative}); ok {
+	// The full URL comes first because it tells servers apart, but entries need not have one.
+	root := p.client.BaseURL() + "/"
+	relative := strings.TrimPrefix(strings.TrimSpace(ref.Reference), root)
+	for _, text := range []string{root + relative, relative} {
+		if r, ok := p.Bundle.Find(Reference{Reference: text}); ok {
 			return r, nil
 		}
 	}
@@ -68,7 +70,8 @@ func (p *Page) Resolve(ctx context.Context, from Resource, ref Reference) (Resou
 func (c *Client) resolveSearch(ctx context.Context, resourceType string, params ...Param) (Resource, error) {
 	const op = "resolve reference"
 	var found Resource
-	for r, err := range c.Search(ctx, resourceType, params...) {
+	// A server that ignored the condition could answer with one record, the wrong one.
+	for r, err := range c.Search(ctx, resourceType, append(params, Strict())...) {
 		switch {
 		case err != nil:
 			return Resource{}, err
@@ -85,22 +88,6 @@ func (c *Client) resolveSearch(ctx context.Context, resourceType string, params 
 
 func (c *Client) failure(op string, kind error, message string) *ehrkit.Error {
 	return &ehrkit.Error{Vendor: c.Vendor(), Op: op, Kind: kind, Message: message}
-}
-
-// parseConditional reads a reference such as "Location?identifier=a|b".
-func parseConditional(text string) (resourceType string, params []Param, ok bool) {
-	resourceType, query, ok := strings.Cut(text, "?")
-	if !ok || checkType(resourceType) != nil {
-		return "", nil, false
-	}
-	for pair := range strings.SplitSeq(query, "&") {
-		name, value, _ := strings.Cut(pair, "=")
-		if decoded, err := url.PathUnescape(value); err == nil {
-			value = decoded
-		}
-		params = append(params, Raw(name, value))
-	}
-	return resourceType, params, true
 }
 
 // A target is a literal reference taken apart.

@@ -4,23 +4,28 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"iter"
+	"log/slog"
 	"net/http"
 
+	"github.com/ehrkit/ehrkit"
 	"github.com/ehrkit/ehrkit/internal/httpx"
 	"github.com/ehrkit/ehrkit/internal/outcome"
 )
 
 // ErrIncomplete comes with results that are good as far as they go, but may lack
-// records. A search ends with it when the server put an error among the results,
-// which [OutcomeOf] gives, or when an entry could not be read.
+// records. A search ends with it when an entry could not be read, or when the
+// server put among the results an error, or a warning of the type "incomplete" or
+// "too-costly". [OutcomeOf] gives the server's account.
 var ErrIncomplete = errors.New("the results may be incomplete")
 
 // Search yields the matches of every page, fetching each page when the loop
 // reaches it and holding one at a time. An error is the last thing yielded, so
 // a loop that ends without one has seen the whole list.
 //
-// If the server reports an error among the results, all matches are still
+// If the server reports that records are missing, all matches are still
 // yielded, followed by [ErrIncomplete]. For its warnings pass [OnWarning]; for
 // included resources use [Client.Pages].
 func (c *Client) Search(ctx context.Context, resourceType string, params ...Param) iter.Seq2[Resource, error] {
@@ -40,7 +45,8 @@ func (c *Client) Search(ctx context.Context, resourceType string, params ...Para
 	}
 }
 
-// A Page is one reply to a search, sorted by the role of each entry.
+// A Page is one reply to a search, sorted by the role of each entry. It prints
+// and logs as its counts alone.
 type Page struct {
 	// Matches are the resources that were searched for. A page may have none
 	// and still not be the last.
@@ -57,9 +63,20 @@ type Page struct {
 	client *Client
 }
 
+// Format prints how many entries of each role there are.
+func (p Page) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, p.LogValue().String()) }
+
+// LogValue implements [slog.LogValuer].
+func (p Page) LogValue() slog.Value {
+	return slog.StringValue(fmt.Sprintf("fhir.Page(%d matches, %d included, %d outcomes)", len(p.Matches), len(p.Included), len(p.Outcomes)))
+}
+
 // Pages is [Client.Search] a page at a time. It ends with the same errors,
 // [ErrIncomplete] after the last page among them.
 func (c *Client) Pages(ctx context.Context, resourceType string, params ...Param) iter.Seq2[*Page, error] {
+	if c.unmade() {
+		return failedPages(c.invalid("search", errUnmade))
+	}
 	if err := checkType(resourceType); err != nil {
 		return failedPages(c.invalid("search", err))
 	}
@@ -76,30 +93,48 @@ func (c *Client) Pages(ctx context.Context, resourceType string, params ...Param
 	case q.encoded != "":
 		first.URL += "?" + q.encoded
 	}
-	return c.pages(ctx, resourceType, first, q.onWarning)
+	if q.strict {
+		first.Header.Set("Prefer", "handling=strict")
+	}
+	return c.pages(ctx, resourceType, first, q.onWarning, nil)
 }
 
 // Resume continues a search from [Page.Next], in this process or a later one.
-// It yields nothing if that page was the last. Servers forget a search after a
-// while, and then answer with [ehrkit.ErrNotFound] or [ehrkit.ErrInvalidInput]:
-// start again with [Client.Pages].
+// It yields no page if that one was the last, and ends with [ErrIncomplete] if
+// any page of the search, before or after the cursor, called for it.
+//
+// Servers forget a search after a while, and then answer with
+// [ehrkit.ErrNotFound] or [ehrkit.ErrInvalidInput]: start again with [Client.Pages].
 func (c *Client) Resume(ctx context.Context, from Cursor) iter.Seq2[*Page, error] {
 	const op = "resume search"
 	at := from.position()
+	var incomplete error
+	if at.Incomplete {
+		e := c.failure(op, ehrkit.ErrUnavailable, ErrIncomplete.Error()+": a page before the cursor said so; search again from the start")
+		e.Err = ErrIncomplete
+		incomplete = e
+	}
 	switch {
+	case c.unmade():
+		return failedPages(c.invalid(op, errUnmade))
 	case at.Base == "":
 		return failedPages(c.invalid(op, errors.New("the cursor is empty; take one from Page.Next")))
 	case at.Base != c.BaseURL():
 		return failedPages(c.invalid(op, errors.New("the cursor comes from a client with another BaseURL")))
+	case from.Done() && at.Incomplete:
+		return failedPages(incomplete)
 	case from.Done():
 		return func(func(*Page, error) bool) {}
 	}
-	return c.pages(ctx, at.Type, c.request("search "+at.Type, at.Next), nil)
+	return c.pages(ctx, at.Type, c.request("search "+at.Type, at.Next), nil, incomplete)
 }
 
-func (c *Client) pages(ctx context.Context, resourceType string, first httpx.Request, onWarning []func(OperationOutcome)) iter.Seq2[*Page, error] {
+// pages ends with earlier, the error owed for pages before first, if there is one.
+func (c *Client) pages(
+	ctx context.Context, resourceType string, first httpx.Request, onWarning []func(OperationOutcome), earlier error,
+) iter.Seq2[*Page, error] {
 	return func(yield func(*Page, error) bool) {
-		var incomplete error
+		incomplete := earlier
 		for reply, err := range walk(ctx, c.http, c.base, first) {
 			if err != nil {
 				yield(nil, err)
@@ -107,6 +142,7 @@ func (c *Client) pages(ctx context.Context, resourceType string, first httpx.Req
 			}
 			page, failure := c.newPage(resourceType, reply)
 			incomplete = cmp.Or(incomplete, failure)
+			page.Next = newCursor(position{Base: c.BaseURL(), Type: resourceType, Next: reply.next, Incomplete: incomplete != nil})
 			for _, o := range page.Outcomes {
 				for _, fn := range onWarning {
 					fn(o)
@@ -124,10 +160,7 @@ func (c *Client) pages(ctx context.Context, resourceType string, first httpx.Req
 
 // newPage always returns the page, and with it any sign that records are missing.
 func (c *Client) newPage(resourceType string, reply bundleReply) (*Page, error) {
-	page := &Page{
-		Bundle: reply.bundle, client: c,
-		Next: newCursor(position{Base: c.BaseURL(), Type: resourceType, Next: reply.next}),
-	}
+	page := &Page{Bundle: reply.bundle, client: c}
 	failure := reply.incomplete()
 	for _, entry := range reply.bundle.Entries {
 		switch r := entry.Resource; {
@@ -135,7 +168,7 @@ func (c *Client) newPage(resourceType string, reply bundleReply) (*Page, error) 
 		case r.Type() == "OperationOutcome":
 			o := newOutcome(r)
 			page.Outcomes = append(page.Outcomes, o)
-			if failure == nil && o.Failed() {
+			if failure == nil && o.admitsLoss() {
 				failure = incompleteError(reply.resp, o)
 			}
 		case r.Type() == resourceType && entry.Mode != "include":
@@ -151,7 +184,7 @@ func incompleteError(resp *httpx.Response, o OperationOutcome) error {
 	// The error's Body is the outcome rather than the page around it, for OutcomeOf.
 	resp.Body = o.Resource.JSON()
 	issues, _ := outcome.Parse(resp.Body)
-	e := outcome.Error(resp, issues, ErrIncomplete.Error()+": the server reported an error among them; see fhir.OutcomeOf")
+	e := outcome.Error(resp, issues, ErrIncomplete.Error()+": the server reported a problem among them; see fhir.OutcomeOf")
 	e.Err = ErrIncomplete
 	return e
 }

@@ -11,9 +11,12 @@ import (
 	"github.com/ehrkit/ehrkit/fhir"
 )
 
-// A Chart is what a server holds about one patient, each record once. An empty
-// list means that the server has no such records, unless [Chart.Gaps] names the
-// type or it was not asked for.
+// A Chart is what a server holds about one patient. An empty list means that the
+// server has no such records, unless [Chart.Gaps] names the type or it was not
+// asked for.
+//
+// A record that arrives twice is kept once. Two clinical records that share an
+// id but differ are both kept, since nothing tells which is the wrong one.
 //
 // Printing or logging a Chart shows counts and nothing of its content.
 type Chart struct {
@@ -58,10 +61,17 @@ type Chart struct {
 	base  string
 	all   []fhir.Resource
 	byRef map[string]fhir.Resource
+	// foreign maps the JSON of each record from another server to the reference that led to it.
+	foreign map[string]string
 }
 
 // All yields every record of the chart as the server wrote it, type by type.
-func (c *Chart) All() iter.Seq[fhir.Resource] { return slices.Values(c.all) }
+func (c *Chart) All() iter.Seq[fhir.Resource] {
+	if c == nil {
+		c = new(Chart)
+	}
+	return slices.Values(c.all)
+}
 
 // Find returns the record that ref points to, if the chart has it. from is the
 // record that holds ref, in which a "#id" reference is looked up.
@@ -76,7 +86,10 @@ func (c *Chart) Find(from fhir.Resource, ref fhir.Reference) (fhir.Resource, boo
 		}
 		return fhir.Resource{}, false
 	}
-	_, key := referenceKey(c.base, ref.Reference)
+	if c == nil {
+		return fhir.Resource{}, false
+	}
+	_, key := referenceKey(c.base, c.foreign[string(from.JSON())], ref.Reference)
 	r, ok := c.byRef[key]
 	return r, ok
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/ehrkit/ehrkit"
 	"github.com/ehrkit/ehrkit/fhir"
@@ -57,6 +58,7 @@ type chartFetch struct {
 	options   ChartOptions
 	cancel    context.CancelFunc
 	workers   sync.WaitGroup
+	followed  atomic.Int64 // references
 
 	mu        sync.Mutex
 	parts     []*chartPart
@@ -77,6 +79,8 @@ type chartPart struct {
 	warnings []fhir.OperationOutcome
 	gaps     []Gap
 }
+
+func (p *chartPart) received() int { return len(p.records) + len(p.withheld) }
 
 func (f *chartFetch) start(ctx context.Context, resourceType, reference string, run func(context.Context, *chartPart)) {
 	f.mu.Lock()
@@ -145,56 +149,4 @@ func (f *chartFetch) failure(ctx context.Context) error {
 		}
 	}
 	return first
-}
-
-// assemble gives the same chart in whatever order the replies came.
-func (f *chartFetch) assemble() *Chart {
-	slices.SortFunc(f.parts, func(a, b *chartPart) int {
-		return cmp.Or(cmp.Compare(a.resourceType, b.resourceType), cmp.Compare(a.reference, b.reference))
-	})
-	chart := &Chart{base: f.client.BaseURL(), byRef: map[string]fhir.Resource{}, Warnings: map[string][]fhir.OperationOutcome{}}
-	var records []fhir.Resource
-	for _, part := range f.parts {
-		for _, r := range part.records {
-			// The same id on another server is another record.
-			key := r.Type() + "/" + r.ID()
-			if isAbsolute(part.reference) {
-				key = part.reference
-			}
-			if _, repeat := chart.byRef[key]; !repeat || r.ID() == "" {
-				chart.byRef[key] = r
-				records = append(records, r)
-			}
-			if part.reference != "" {
-				chart.byRef[part.reference] = chart.byRef[key]
-			}
-		}
-		if len(part.warnings) > 0 {
-			chart.Warnings[part.resourceType] = append(chart.Warnings[part.resourceType], part.warnings...)
-		}
-	}
-	slices.SortStableFunc(records, func(a, b fhir.Resource) int { return cmp.Compare(a.Type(), b.Type()) })
-	for _, r := range records {
-		chart.add(r)
-	}
-	chart.Gaps = f.gaps(chart)
-	return chart
-}
-
-func (f *chartFetch) gaps(chart *Chart) []Gap {
-	var gaps []Gap
-	for _, part := range f.parts {
-		for _, gap := range part.gaps {
-			// A search may have brought along what could not be read.
-			if _, arrived := chart.byRef[gap.Reference]; !arrived {
-				gaps = append(gaps, gap)
-			}
-		}
-		if len(part.withheld) > 0 {
-			gaps = append(gaps, Gap{Type: part.resourceType, Withheld: part.withheld, Err: f.problem(ehrkit.ErrUnavailable, ErrOtherPatient,
-				"the server sent records of another patient, which were kept out of the chart; see Gap.Withheld")})
-		}
-	}
-	slices.SortStableFunc(gaps, func(a, b Gap) int { return cmp.Compare(a.Type, b.Type) })
-	return gaps
 }

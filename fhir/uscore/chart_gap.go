@@ -66,6 +66,6 @@ func gapsError(vendor string, gaps []Gap) error {
 	}
 	return &ehrkit.Error{
 		Vendor: vendor, Op: opChart, Kind: kind, Err: fhir.ErrIncomplete,
-		Message: "the chart lacks some or all of " + strings.Join(slices.Compact(names), ", ") + "; see Chart.Gaps",
+		Message: "the chart lacks some or all of " + strings.Join(slices.Compact(slices.Sorted(slices.Values(names))), ", ") + "; see Chart.Gaps",
 	}
 }

@@ -1,6 +1,7 @@
 package uscore
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -24,6 +25,11 @@ type ChartOptions struct {
 
 	// Concurrency is the most requests in flight at once. The default is 4.
 	Concurrency int
+
+	// MaxReferences bounds how many records are fetched by reference, so that a
+	// chain without end is cut off. Any beyond it are gaps that match
+	// [ehrkit.ErrLimitExceeded]. The default is 100,000.
+	MaxReferences int
 
 	// Granted says what the token allows, so that no request is made only to be
 	// refused. The Grants method of the granted smart.Scopes fits it. Nil tries
@@ -66,9 +72,10 @@ func (o ChartOptions) withDefaults() (ChartOptions, error) {
 	switch {
 	case o.Concurrency < 0:
 		return o, errors.New("ChartOptions.Concurrency is negative; leave it zero for the default")
-	case o.Concurrency == 0:
-		o.Concurrency = 4
+	case o.MaxReferences < 0:
+		return o, errors.New("ChartOptions.MaxReferences is negative; leave it zero for the default")
 	}
+	o.Concurrency, o.MaxReferences = cmp.Or(o.Concurrency, 4), cmp.Or(o.MaxReferences, 100_000)
 	if o.Granted == nil {
 		o.Granted = func(string, string) ([]string, bool) { return nil, true }
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"fmt"
 	"iter"
 	"slices"
 	"strings"
@@ -22,18 +23,14 @@ func (f *chartFetch) keep(ctx context.Context, part *chartPart, records []fhir.R
 		}
 		part.records = append(part.records, r)
 		if byReference(r.Type()) && !isAbsolute(part.reference) {
-			f.claim(r.Type() + "/" + r.ID())
+			f.claim(localKey(r))
 		}
 	}
 	for _, r := range part.records[before:] {
 		for text := range referencesIn(r) {
-			resourceType, key := referenceKey(f.client.BaseURL(), text)
-			if isAbsolute(part.reference) && resourceType != "" && !isAbsolute(text) {
-				// A relative reference stays on the server that its holder came from.
-				key = part.reference[:strings.LastIndex(part.reference, part.resourceType+"/")] + key
-			}
+			resourceType, key := referenceKey(f.client.BaseURL(), part.reference, text)
 			if byReference(resourceType) && slices.Contains(f.options.Types, resourceType) && f.claim(key) {
-				f.start(ctx, resourceType, key, func(ctx context.Context, part *chartPart) { f.fetchOne(ctx, part, key) })
+				f.start(ctx, resourceType, key, f.follow)
 			}
 		}
 	}
@@ -46,6 +43,15 @@ func (f *chartFetch) claim(key string) bool {
 	seen := f.requested[key]
 	f.requested[key] = true
 	return !seen
+}
+
+func (f *chartFetch) follow(ctx context.Context, part *chartPart) {
+	if limit := f.options.MaxReferences; f.followed.Add(1) > int64(limit) {
+		f.fail(part, f.problem(ehrkit.ErrLimitExceeded, nil,
+			fmt.Sprintf("the records refer to more than %d others; raise ChartOptions.MaxReferences if that is expected", limit)))
+		return
+	}
+	f.fetchOne(ctx, part, part.reference)
 }
 
 func (f *chartFetch) fetchOne(ctx context.Context, part *chartPart, reference string) {
@@ -103,9 +109,14 @@ func (f *chartFetch) namesAnotherPatient(r fhir.Resource) bool {
 }
 
 // referenceKey gives the spellings of one record's reference a single form:
-// relative if it is on this server, and without a version.
-func referenceKey(base, text string) (resourceType, key string) {
-	key = strings.TrimPrefix(strings.TrimSpace(text), base+"/")
+// relative if it is on this server, and without a version. holder is the key of
+// the record that has the reference, which matters if that is on another server.
+func referenceKey(base, holder, text string) (resourceType, key string) {
+	key = strings.TrimSpace(text)
+	if holderType, holderID, ok := (fhir.Reference{Reference: holder}).Target(); ok && isAbsolute(holder) && !isAbsolute(key) {
+		key = strings.TrimSuffix(holder, holderType+"/"+holderID) + key
+	}
+	key = strings.TrimPrefix(key, base+"/")
 	if resourceType, _, search := strings.Cut(key, "?"); search && typeSyntax.MatchString(resourceType) {
 		return resourceType, key
 	}

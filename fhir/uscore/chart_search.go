@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -25,7 +24,7 @@ func (f *chartFetch) searchType(ctx context.Context, part *chartPart) {
 	}
 	// Some servers refuse a search that is wider than the granular scopes.
 	for _, filter := range filters {
-		if err := f.searchWithProvenance(ctx, part, filterParams(filter)...); err != nil {
+		if err := f.searchWithProvenance(ctx, part, fhir.ParseQuery(filter)...); err != nil {
 			f.fail(part, err)
 		}
 	}
@@ -57,7 +56,7 @@ func (f *chartFetch) searchAsUSCore(ctx context.Context, part *chartPart, refusa
 		return f.searchWithProvenance(ctx, part, fhir.Where("intent",
 			"proposal", "plan", "order", "original-order", "reflex-order", "filler-order", "instance-order", "option"))
 	case "CareTeam":
-		// US Core makes the status a must-support element, and these are all that it can be.
+		// These are all that a status can be, and a server that insists on one has given each team one.
 		return f.searchWithProvenance(ctx, part, fhir.Where("status", "proposed", "active", "suspended", "inactive", "entered-in-error"))
 	case "CarePlan":
 		categories = []string{"assess-plan"}
@@ -90,15 +89,15 @@ func (f *chartFetch) searchWithProvenance(ctx context.Context, part *chartPart, 
 	if !granted || part.resourceType == "Provenance" || !slices.Contains(f.options.Types, "Provenance") {
 		return f.search(ctx, part, part.resourceType, params...)
 	}
-	before := len(part.records)
+	before := part.received()
 	refusal := f.search(ctx, part, part.resourceType, append(params, fhir.RevInclude("Provenance", "target"))...)
-	if len(part.records) > before || !unsupported(refusal) && !errors.Is(refusal, ehrkit.ErrForbidden) {
+	if part.received() > before || !mayBeAboutProvenance(refusal) {
 		return refusal
 	}
 	// Provenance must not cost the records themselves.
 	err := f.search(ctx, part, part.resourceType, params...)
 	reported := slices.ContainsFunc(part.gaps, func(g Gap) bool { return g.Type == "Provenance" })
-	if len(part.records) > before && !reported {
+	if part.received() > before && !reported {
 		part.gaps = append(part.gaps, Gap{Type: "Provenance", Err: refusal})
 	}
 	return err
@@ -127,15 +126,8 @@ func unsupported(err error) bool {
 		(errors.Is(e, ehrkit.ErrInvalidInput) || errors.Is(e, ehrkit.ErrNotFound) || e.Status == http.StatusNotImplemented)
 }
 
-// filterParams reads the query of a granular scope.
-func filterParams(filter string) []fhir.Param {
-	var params []fhir.Param
-	for pair := range strings.SplitSeq(filter, "&") {
-		name, value, _ := strings.Cut(pair, "=")
-		if decoded, err := url.PathUnescape(value); err == nil {
-			value = decoded
-		}
-		params = append(params, fhir.Raw(name, value))
-	}
-	return params
+// mayBeAboutProvenance reports a failure that the same search without _revinclude might not meet.
+func mayBeAboutProvenance(err error) bool {
+	e, ok := errors.AsType[*ehrkit.Error](err)
+	return unsupported(err) || errors.Is(err, ehrkit.ErrForbidden) || ok && e.Status == http.StatusInternalServerError
 }
