@@ -168,13 +168,13 @@ func (c *Client) servedContent(resp *httpx.Response, a Attachment) (*Content, er
 	}
 	switch {
 	case jsonObject.Match(head):
-		err = c.unwrapJSON(content, a)
+		return content, c.unwrapJSON(content, a)
 	case isFHIRXML(head):
-		err = c.unwrapXML(content, a)
+		return content, c.unwrapXML(content, a)
 	case webPage.Match(head) && !mayBeWebPage(a.ContentType):
-		err = resp.BadReply("the server sent a web page, such as a login form, in place of the document; the link may have expired")
+		return nil, resp.BadReply("the server sent a web page, such as a login form, in place of the document; the link may have expired")
 	}
-	return content, err
+	return content, nil
 }
 
 var webPage = regexp.MustCompile(`(?i)^\x{FEFF}?\s*<(!doctype\s+html|html)[\s>]`)

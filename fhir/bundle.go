@@ -70,32 +70,6 @@ func ParseBundle(data []byte) (Bundle, error) {
 	return newBundle(r), nil
 }
 
-// Find returns the entry that a reference points to, by its full URL or by its
-// type and id. It makes no request. A relative reference that fits entries from
-// several servers finds none.
-func (b Bundle) Find(ref Reference) (Resource, bool) {
-	text := strings.TrimSpace(ref.Reference)
-	to, literal := parseTarget(text)
-	var found BundleEntry
-	ambiguous := false
-	for _, entry := range b.Entries {
-		switch {
-		case entry.Resource.IsZero():
-		case text != "" && entry.FullURL == text:
-			return entry.Resource, true
-		case !literal || !to.is(entry.Resource) || to.base != "" && entry.FullURL != to.unversioned():
-		case found.Resource.IsZero():
-			found = entry
-		case found.FullURL != entry.FullURL:
-			ambiguous = true
-		}
-	}
-	if ambiguous {
-		return Resource{}, false
-	}
-	return found.Resource, !found.Resource.IsZero()
-}
-
 func newBundle(r Resource) Bundle {
 	var wire struct {
 		Type  string `json:"type"`

@@ -1,6 +1,7 @@
 package fhir
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net/url"
@@ -28,13 +29,9 @@ func (c *Client) Resolve(ctx context.Context, from Resource, ref Reference) (Res
 		return c.resolveSearch(ctx, resourceType, Token("identifier", ref.Identifier.System, ref.Identifier.Value))
 	case text == "":
 		return Resource{}, c.invalid(op, errors.New("the reference has neither a URL nor a type and an identifier"))
-	case text == "#" && !from.IsZero():
-		return from, nil
 	case text[0] == '#':
-		contained := from.Contained()
-		// DSTU2 servers repeat the # in the contained resource's id.
-		if i := slices.IndexFunc(contained, func(r Resource) bool { return r.ID() == text[1:] || r.ID() == text }); i >= 0 {
-			return contained[i], nil
+		if r, ok := findContained(from, text); ok {
+			return r, nil
 		}
 		return Resource{}, c.failure(op, ehrkit.ErrNotFound, "the resource contains nothing with that id; pass the resource that holds the reference")
 	case strings.HasPrefix(text, "urn:"):
@@ -60,11 +57,62 @@ func (p *Page) Resolve(ctx context.Context, from Resource, ref Reference) (Resou
 	root := p.client.BaseURL() + "/"
 	relative := strings.TrimPrefix(strings.TrimSpace(ref.Reference), root)
 	for _, text := range []string{root + relative, relative} {
-		if r, ok := p.Bundle.Find(Reference{Reference: text}); ok {
+		if r, ok := p.Bundle.Find(from, Reference{Reference: text}); ok {
 			return r, nil
 		}
 	}
 	return p.client.Resolve(ctx, from, ref)
+}
+
+// Find returns the resource in the Bundle that ref points to, and makes no
+// request. from is the resource that holds ref: "#id" is looked up in it, and a
+// relative reference stays on its server. If from is zero, a relative reference
+// that fits entries from several servers finds none.
+func (b Bundle) Find(from Resource, ref Reference) (Resource, bool) {
+	text := strings.TrimSpace(ref.Reference)
+	if strings.HasPrefix(text, "#") {
+		return findContained(from, text)
+	}
+	to, literal := parseTarget(text)
+	relative := to.base == ""
+	if i := slices.IndexFunc(b.Entries, func(e BundleEntry) bool { return bytes.Equal(e.Resource.JSON(), from.JSON()) }); relative && i >= 0 {
+		to.base = b.Entries[i].server()
+	}
+	var found BundleEntry
+	for _, entry := range b.Entries {
+		switch {
+		case entry.Resource.IsZero():
+		case text != "" && entry.FullURL == text:
+			return entry.Resource, true
+		case !literal || !to.is(entry.Resource):
+		case entry.server() != to.base && (!relative || entry.server() != "" && to.base != ""):
+		case found.Resource.IsZero():
+			found = entry
+		case found.server() != entry.server():
+			return Resource{}, false
+		}
+	}
+	return found.Resource, !found.Resource.IsZero()
+}
+
+// server returns the base URL in the entry's full URL, or "" if there is none.
+func (e BundleEntry) server() string {
+	at, _ := parseTarget(e.FullURL)
+	return at.base
+}
+
+// findContained looks up "#id", or "#" for from itself.
+func findContained(from Resource, text string) (Resource, bool) {
+	if text == "#" {
+		return from, !from.IsZero()
+	}
+	for _, r := range from.Contained() {
+		// DSTU2 servers repeat the # in the contained resource's id.
+		if r.ID() == text[1:] || r.ID() == text {
+			return r, true
+		}
+	}
+	return Resource{}, false
 }
 
 func (c *Client) resolveSearch(ctx context.Context, resourceType string, params ...Param) (Resource, error) {
@@ -107,8 +155,6 @@ func parseTarget(text string) (target, bool) {
 	}
 	return target{strings.TrimSuffix(path, resourceType+"/"+id), resourceType, id, version}, true
 }
-
-func (t target) unversioned() string { return t.base + t.resourceType + "/" + t.id }
 
 func (t target) address() string {
 	address := t.base + t.resourceType + "/" + url.PathEscape(t.id)

@@ -6,7 +6,6 @@ import (
 	"iter"
 	"log/slog"
 	"slices"
-	"strings"
 
 	"github.com/ehrkit/ehrkit/fhir"
 )
@@ -78,16 +77,9 @@ func (c *Chart) All() iter.Seq[fhir.Resource] {
 //
 //	r, ok := chart.Find(request.Raw, request.Requester)
 func (c *Chart) Find(from fhir.Resource, ref fhir.Reference) (fhir.Resource, bool) {
-	if id, local := strings.CutPrefix(ref.Reference, "#"); local {
-		for _, r := range from.Contained() {
-			if r.ID() == id && id != "" {
-				return r, true
-			}
-		}
-		return fhir.Resource{}, false
-	}
-	if c == nil {
-		return fhir.Resource{}, false
+	// An empty Bundle finds what from contains, and nothing else.
+	if r, contained := (fhir.Bundle{}).Find(from, ref); contained || c == nil {
+		return r, contained
 	}
 	_, key := referenceKey(c.base, c.foreign[string(from.JSON())], ref.Reference)
 	r, ok := c.byRef[key]
