@@ -120,7 +120,7 @@ func TestNoValueOfTheClientPrintsItsContent(t *testing.T) {
 
 	for _, v := range []any{
 		cfg, client, fhir.DirectoryConfig{URL: s.URL + "/?key=" + planted}, fhir.Where("name", planted), fhir.Where("name=" + planted),
-		page, *page, page.Next, page.Bundle, page.Bundle.Entries[0], page.Outcomes[0], page.Outcomes[0].Issues[0], content,
+		page, *page, page.Next, page.Bundle, page.Bundle.Entries[0], page.Outcomes, page.Outcomes[0].Issues, content,
 	} {
 		assert.NotContains(t, everyRendering(v), planted, "%T", v)
 	}

@@ -87,6 +87,10 @@ func (o OperationOutcome) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f,
 // LogValue implements [slog.LogValuer].
 func (o OperationOutcome) LogValue() slog.Value { return slog.StringValue(o.String()) }
 
+// MarshalText returns [OperationOutcome.String], so that a list of outcomes is
+// safe in a JSON log too. To keep one, store its Resource.
+func (o OperationOutcome) MarshalText() ([]byte, error) { return []byte(o.String()), nil }
+
 // String returns the severity and the issue type, where they are FHIR's own codes.
 func (i Issue) String() string {
 	text := "issue"
@@ -105,3 +109,6 @@ func (i Issue) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, i.String()
 
 // LogValue implements [slog.LogValuer].
 func (i Issue) LogValue() slog.Value { return slog.StringValue(i.String()) }
+
+// MarshalText returns [Issue.String].
+func (i Issue) MarshalText() ([]byte, error) { return []byte(i.String()), nil }

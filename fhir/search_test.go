@@ -169,16 +169,16 @@ func reachableHeap() int64 {
 }
 
 // heapOfWalk returns the most heap that was reachable at ten points of a search, the last
-// result among them, beyond what was reachable before it.
+// result among them.
 func heapOfWalk(tb testing.TB, client *fhir.Client, results int) (peak int64) {
 	tb.Helper()
-	before, seen := reachableHeap(), 0
+	seen := 0
 	for _, err := range client.Search(tb.Context(), "Observation") {
 		if err != nil {
 			tb.Fatal(err)
 		}
 		if seen++; seen%(results/10) == 0 {
-			peak = max(peak, reachableHeap()-before)
+			peak = max(peak, reachableHeap())
 		}
 	}
 	require.Equal(tb, results, seen)
@@ -191,18 +191,17 @@ func TestASearchHoldsOnePageAtATime(t *testing.T) {
 	if testkit.Long() {
 		results = 1_000_000
 	}
+	client, before := startLongSearch(t, results), reachableHeap()
 	// A page is 30 kB, so the 200 of the short run would be 6 MB.
-	assert.Less(t, heapOfWalk(t, startLongSearch(t, results), results), int64(1<<20))
+	assert.Less(t, heapOfWalk(t, client, results)-before, int64(1<<20))
 }
 
-// BenchmarkSearchMemory walks 100,000 results and then 1,000,000.
+// BenchmarkSearchMemory walks 100,000 results and then 1,000,000. It reports the live heap of
+// the whole process, the server included.
 func BenchmarkSearchMemory(b *testing.B) {
 	for _, results := range []int{100_000, 1_000_000} {
 		b.Run(fmt.Sprint("results=", results), func(b *testing.B) {
 			client := startLongSearch(b, results)
-			for range client.Search(b.Context(), "Observation") {
-				break // the connection and the decoder's plans are not the walk's memory
-			}
 			var peak int64
 			for b.Loop() {
 				peak = max(peak, heapOfWalk(b, client, results))

@@ -12,7 +12,8 @@ import (
 
 // assemble gives the same chart in whatever order the replies came.
 func (f *chartFetch) assemble() *Chart {
-	slices.SortFunc(f.parts, func(a, b *chartPart) int {
+	// The Patient stays first, so that its read outranks a copy that came with a search.
+	slices.SortFunc(f.parts[1:], func(a, b *chartPart) int {
 		return cmp.Or(cmp.Compare(a.resourceType, b.resourceType), cmp.Compare(a.reference, b.reference))
 	})
 	f.withholdProvenance()

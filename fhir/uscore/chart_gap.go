@@ -46,6 +46,9 @@ func (g Gap) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, g.String()) 
 // LogValue implements [slog.LogValuer].
 func (g Gap) LogValue() slog.Value { return slog.StringValue(g.String()) }
 
+// MarshalText returns [Gap.String], so that a list of gaps is safe in a JSON log too.
+func (g Gap) MarshalText() ([]byte, error) { return []byte(g.String()), nil }
+
 // gapsError names the types. It does not wrap their causes: a missing
 // practitioner must not make the chart look like a patient who was not found.
 func gapsError(vendor string, gaps []Gap) error {
