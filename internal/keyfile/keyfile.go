@@ -80,6 +80,17 @@ func ParsePublic(data []byte) (crypto.PublicKey, error) {
 	return nil, errors.New("no certificate or public key found: expected PEM (BEGIN CERTIFICATE or PUBLIC KEY) or DER")
 }
 
+// PKCS12 returns the binary form of the .pfx file in data, which may be in base64, or nil if there is none.
+func PKCS12(data []byte) []byte {
+	found, _ := split(data) // ParsePrivate reports the error.
+	for _, b := range found {
+		if isPKCS12(b.der) {
+			return b.der
+		}
+	}
+	return nil
+}
+
 func split(data []byte) ([]block, error) {
 	if len(data) > MaxSize {
 		return nil, ErrTooLarge
@@ -112,6 +123,8 @@ func (b block) private() (crypto.Signer, error) {
 	}
 	_, certErr := x509.ParseCertificate(b.der)
 	switch {
+	case isPKCS12(b.der): // Windows' certutil -encode labels any file a certificate.
+		return nil, ErrPKCS12
 	case b.encrypted, b.label == "ENCRYPTED PRIVATE KEY", isEncryptedPKCS8(b.der):
 		return nil, errEncrypted
 	case b.label == "OPENSSH PRIVATE KEY":
@@ -122,8 +135,6 @@ func (b block) private() (crypto.Signer, error) {
 		return nil, errCertificate
 	case strings.HasSuffix(b.label, "CERTIFICATE REQUEST"):
 		return nil, errRequest
-	case isPKCS12(b.der):
-		return nil, ErrPKCS12
 	case strings.HasSuffix(b.label, "PRIVATE KEY"):
 		return nil, errDamaged
 	}

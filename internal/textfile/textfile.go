@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"unicode"
 	"unicode/utf16"
 	"unicode/utf8"
 )
@@ -45,6 +46,17 @@ func Decode(data []byte) ([]byte, error) {
 		}
 	}
 	return text, nil
+}
+
+// Value returns the one value, such as an API key, that a file or a paste holds: decoded as by [Decode], and without
+// the spaces and invisible characters around it. What cannot be decoded comes back as it is, for the caller's own
+// checks to refuse.
+func Value(saved string) string {
+	text, err := Decode([]byte(saved))
+	if err != nil {
+		return saved
+	}
+	return string(bytes.TrimFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }))
 }
 
 // utf16Order is nil unless data is UTF-16. Without a mark, the sign is a zero in the same half of most code units,

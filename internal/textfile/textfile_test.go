@@ -57,6 +57,18 @@ func TestUnreadableFilesNameTheCause(t *testing.T) {
 	}
 }
 
+func TestValueDropsWhatSurroundsIt(t *testing.T) {
+	for saved, want := range map[string]string{
+		"a b":                       "a b",
+		"\uFEFF a b\r\n":            "a b",
+		"\u200ba b\u00a0":           "a b",
+		"\xff\xfea\x00\r\x00\n\x00": "a",
+		" caf\xe9":                  " caf\xe9",
+	} {
+		assert.Equal(t, want, textfile.Value(saved), "%q", saved)
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	for _, seed := range []string{"", "a\r\n", "\uFEFFa", "\xff\xfea\x00", "\x00a\x00b"} {
 		f.Add([]byte(seed))
