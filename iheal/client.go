@@ -5,11 +5,11 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"strings"
 	"time"
 
 	"github.com/ehrkit/ehrkit"
 	"github.com/ehrkit/ehrkit/internal/httpx"
+	"github.com/ehrkit/ehrkit/internal/textfile"
 )
 
 const (
@@ -67,7 +67,7 @@ type Client struct {
 // New checks cfg and returns a Client. It makes no request.
 func New(cfg Config) (*Client, error) {
 	const op = "configure"
-	cfg.PrivateKey = ehrkit.Secret(strings.TrimSpace(strings.TrimPrefix(cfg.PrivateKey.Reveal(), "\uFEFF")))
+	cfg.PrivateKey = ehrkit.Secret(textfile.Value(cfg.PrivateKey.Reveal()))
 	if err := checkText(op, "Config.PrivateKey", cfg.PrivateKey); err != nil {
 		return nil, err
 	}
@@ -89,6 +89,13 @@ func New(cfg Config) (*Client, error) {
 		return nil, err
 	}
 	return &Client{cfg: &cfg, http: transport, accounts: newAccounts()}, nil
+}
+
+func (c *Client) check(op string) error {
+	if c == nil || c.cfg == nil {
+		return httpx.Invalid(vendor, op, "the Client must come from New")
+	}
+	return nil
 }
 
 // Format prints the client without its key.

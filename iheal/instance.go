@@ -66,8 +66,8 @@ func (c *Client) AuthenticateInstance(ctx context.Context, userName string, pass
 }
 
 // AuthenticateByToken spends an instance token on a session. It also returns token.CipherTexts decrypted, under the
-// same names; these may be patient data.
-func (c *Client) AuthenticateByToken(ctx context.Context, token InstanceToken) (session *Session, plainTexts map[string]string, err error) {
+// same names; these may be patient data, so they are held as [ehrkit.Secret].
+func (c *Client) AuthenticateByToken(ctx context.Context, token InstanceToken) (session *Session, plainTexts map[string]ehrkit.Secret, err error) {
 	body, err := token.members()
 	if err != nil {
 		return nil, nil, err
@@ -86,9 +86,9 @@ func (c *Client) AuthenticateByToken(ctx context.Context, token InstanceToken) (
 		return nil, nil, err
 	}
 	if wire.PlainTexts != nil {
-		plainTexts = make(map[string]string, len(wire.PlainTexts))
+		plainTexts = make(map[string]ehrkit.Secret, len(wire.PlainTexts))
 		for name, value := range wire.PlainTexts {
-			plainTexts[name] = string(value)
+			plainTexts[name] = ehrkit.Secret(value)
 		}
 	}
 	l.warnings = reply.Warnings

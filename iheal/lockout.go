@@ -119,7 +119,8 @@ func (a *account) failed(password ehrkit.Secret, err error, now time.Time) error
 		return err
 	}
 	inDoubt := errors.Is(err, ehrkit.ErrOutcomeUnknown) || errors.Is(err, ehrkit.ErrLimitExceeded)
-	neverChecked := cause.Code == "" && (cause.Kind == nil || errors.Is(err, ehrkit.ErrUnavailable) || errors.Is(err, ehrkit.ErrRateLimited))
+	neverChecked := cause.Code == "" && (cause.Kind == nil ||
+		errors.Is(err, ehrkit.ErrUnavailable) || errors.Is(err, ehrkit.ErrRateLimited) || errors.Is(err, ehrkit.ErrNotFound))
 	if neverChecked {
 		return err
 	}

@@ -37,6 +37,9 @@ type operation struct {
 
 // post sends op with the private key and the given members added.
 func (c *Client) post(ctx context.Context, op operation, added members) (Reply, error) {
+	if err := c.check(op.name); err != nil {
+		return Reply{}, err
+	}
 	body := members{"privateKey": c.cfg.PrivateKey.Reveal()}
 	maps.Copy(body, op.body)
 	maps.Copy(body, added)
@@ -82,7 +85,8 @@ func (c *Client) post(ctx context.Context, op operation, added members) (Reply, 
 
 // accept reads a 2xx reply, which is still a failure if it carries a code other than zero.
 func (op operation) accept(resp *httpx.Response) (Reply, error) {
-	if op.read == nil && len(jsonx.Trim(resp.Body)) == 0 {
+	// The guide's tables give no reply body to an operation without a result; its samples give it an errorCode.
+	if body := jsonx.Trim(resp.Body); op.read == nil && (len(body) == 0 || string(body) == "{}") {
 		return Reply{Op: op.name}, nil
 	}
 	var env *envelope
@@ -99,6 +103,10 @@ func (op operation) accept(resp *httpx.Response) (Reply, error) {
 		return Reply{}, e
 	}
 	if op.read == nil {
+		// Otherwise a gateway's own JSON would pass for a changed password.
+		if !env.ErrorCode.Present && op.name != opCall {
+			return Reply{}, resp.BadReply("the reply has no errorCode, so it may not be i-heal's; check the URL, and any proxy on the way")
+		}
 		return reply, nil
 	}
 	err := op.read(resp)

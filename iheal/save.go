@@ -7,6 +7,7 @@ import (
 	"github.com/ehrkit/ehrkit"
 	"github.com/ehrkit/ehrkit/internal/httpx"
 	"github.com/ehrkit/ehrkit/internal/jsonx"
+	"github.com/ehrkit/ehrkit/internal/textfile"
 )
 
 const savedVersion = 1
@@ -54,11 +55,15 @@ func (s *Session) MarshalJSON() ([]byte, error) {
 // since shows on first use. A session saved under another BaseURL is refused: its token belongs to that server.
 func (c *Client) Restore(data []byte) (*Session, error) {
 	const op = "restore session"
+	if err := c.check(op); err != nil {
+		return nil, err
+	}
 	limits := c.http.Limits()
 	// The profile came in one reply; as much again leaves room for the rest.
-	if int64(len(data))/2 > limits.Reply {
+	if int64(len(data))-limits.Reply > limits.Reply {
 		return nil, &ehrkit.Error{Vendor: vendor, Op: op, Kind: ehrkit.ErrLimitExceeded, Message: "the data is over twice Limits.Reply"}
 	}
+	data = []byte(textfile.Value(string(data)))
 	// The version is read alone, since a newer format may give the other members new shapes.
 	var header struct {
 		Version int `json:"version"`

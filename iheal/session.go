@@ -67,25 +67,24 @@ func (c *Client) newSession(l login, userName string) *Session {
 }
 
 func (s *Session) snapshot() state {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.state == nil {
-		return state{closed: true}
-	}
-	return *s.state
+	now := state{closed: true}
+	s.update(func(state *state) { now = *state })
+	return now
 }
 
+// update does nothing to a nil or zero Session, which therefore counts as closed.
 func (s *Session) update(change func(*state)) {
+	if s == nil || s.state == nil {
+		return
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.state != nil {
-		change(s.state)
-	}
+	change(s.state)
 }
 
 // User returns the profile that came with the login or the last [Session.Profile]. It makes no request.
 func (s *Session) User() User {
-	if s.client == nil {
+	if s == nil || s.client == nil {
 		return User{}
 	}
 	return s.snapshot().profile.user(s.client.cfg.Location)
@@ -125,6 +124,9 @@ func (c *Client) logOut(ctx context.Context, token ehrkit.Secret, userID int64) 
 	_, err := c.post(ctx, operation{name: opClose, path: c.cfg.ClosePath, replay: true}, sessionMembers(token, userID))
 	if tokenIsDead(err) {
 		return nil
+	}
+	if e, ok := asError(err); ok && e.Code == "" && errors.Is(err, ehrkit.ErrNotFound) {
+		e.Message = "the path of Close is inferred; ask Healogics for the right one and set Config.ClosePath"
 	}
 	return err
 }
