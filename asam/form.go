@@ -36,6 +36,14 @@ type Field struct {
 	Value string
 }
 
+// Format prints the name and hides the value.
+func (f Field) Format(state fmt.State, _ rune) {
+	_, _ = io.WriteString(state, "asam.Field{"+f.Name+"}")
+}
+
+// LogValue logs the name and hides the value.
+func (f Field) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(f)) }
+
 // A Form is a signed sign-on request. For one minute it signs in whoever holds it, so keep it out of logs and
 // caches; printing it shows none of its values.
 type Form struct {

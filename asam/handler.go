@@ -25,8 +25,8 @@ func (s *Signer) Handler(authorize func(*http.Request) (Launch, error)) http.Han
 			// A form fetched ahead would be stale by the click. After an error the browser asks again then.
 			s.refuse(w, r, http.StatusServiceUnavailable, "the page cannot be fetched ahead of time")
 			return
-		case authorize == nil:
-			s.refuse(w, r, http.StatusInternalServerError, "the handler was made without an authorize function")
+		case s == nil || s.public == nil || authorize == nil:
+			s.refuse(w, r, http.StatusInternalServerError, "the handler needs a Signer from New and an authorize function")
 			return
 		}
 
@@ -63,8 +63,8 @@ func statusFor(err error) int {
 }
 
 func (s *Signer) refuse(w http.ResponseWriter, r *http.Request, status int, reason string) {
-	if logger := s.cfg.HTTP.Logger; logger != nil {
-		logger.WarnContext(r.Context(), "launch refused", "vendor", vendor, "status", status, "reason", reason)
+	if s != nil && s.cfg.HTTP.Logger != nil {
+		s.cfg.HTTP.Logger.WarnContext(r.Context(), "ehrkit: launch refused", "vendor", vendor, "status", status, "reason", reason)
 	}
 	setPrivate(w.Header())
 	http.Error(w, "ASAM CONTINUUM was not opened: "+reason+".", status)

@@ -3,10 +3,8 @@ package asam
 import (
 	"crypto"
 	"crypto/rsa"
-	"encoding/base64"
 	"errors"
 	"fmt"
-	"strings"
 
 	"software.sslmate.com/src/go-pkcs12"
 
@@ -25,7 +23,7 @@ func ParseKey(data []byte, password ehrkit.Secret) (crypto.Signer, error) {
 	const op = "ParseKey"
 	key, err := keyfile.ParsePrivate(data)
 	if errors.Is(err, keyfile.ErrPKCS12) {
-		key, err = parsePFX(data, password)
+		key, err = parsePFX(keyfile.PKCS12(data), password)
 	}
 	if err != nil {
 		return nil, keyFileError(op, err)
@@ -57,13 +55,11 @@ func keyFileError(op string, err error) error {
 }
 
 func parsePFX(data []byte, password ehrkit.Secret) (crypto.Signer, error) {
-	// Secret stores hand out .pfx files in base64.
-	if text, err := textfile.Decode(data); err == nil {
-		if der, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(string(text)), "")); err == nil {
-			data = der
-		}
-	}
 	key, _, _, err := pkcs12.DecodeChain(data, password.Reveal())
+	// A password read from a file ends in a line break, but spaces may also be part of one: try it as given first.
+	if clean := textfile.Value(password.Reveal()); err != nil && clean != password.Reveal() {
+		key, _, _, err = pkcs12.DecodeChain(data, clean)
+	}
 	wrongPassword := errors.Is(err, pkcs12.ErrIncorrectPassword) || errors.Is(err, pkcs12.ErrDecryption)
 	switch {
 	case wrongPassword && password == "":
@@ -93,6 +89,9 @@ func rsaKey(key crypto.PublicKey) (*rsa.PublicKey, error) {
 
 // cleanAPIKey drops what a copy from a file or a mail adds around the key.
 func cleanAPIKey(key ehrkit.Secret) (ehrkit.Secret, error) {
-	clean := strings.TrimSpace(strings.TrimPrefix(key.Reveal(), "\uFEFF"))
+	clean := textfile.Value(key.Reveal())
+	if clean != "" && clean == key.String() {
+		return "", errors.New("is the placeholder that a Secret prints; use Secret.Reveal to copy one")
+	}
 	return ehrkit.Secret(clean), checkText(clean)
 }

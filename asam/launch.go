@@ -3,6 +3,7 @@ package asam
 import (
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -24,6 +25,12 @@ type Launch struct {
 	// AssessmentID opens that assessment for editing. Without it the user lands on the patient list.
 	AssessmentID string
 }
+
+// Format hides the user and the patient.
+func (l Launch) Format(f fmt.State, _ rune) { _, _ = fmt.Fprint(f, "asam.Launch{}") }
+
+// LogValue hides the user and the patient.
+func (l Launch) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(l)) }
 
 func (l Launch) values() map[string]string {
 	return map[string]string{

@@ -68,7 +68,7 @@ func New(cfg Config) (*Signer, error) {
 	if cfg.APIKey, err = cleanAPIKey(cfg.APIKey); err != nil {
 		return nil, httpx.Invalid(vendor, op, "Config.APIKey %v", err)
 	}
-	if v := reflect.ValueOf(cfg.Key); cfg.Key == nil || (v.Kind() == reflect.Pointer && v.IsNil()) {
+	if v := reflect.ValueOf(cfg.Key); cfg.Key == nil || (v.Kind() == reflect.Pointer || v.Kind() == reflect.Slice) && v.IsNil() {
 		return nil, httpx.Invalid(vendor, op, "Config.Key is required")
 	}
 	public, err := rsaKey(cfg.Key.Public())
@@ -85,6 +85,9 @@ func New(cfg Config) (*Signer, error) {
 // an error that names the field and matches [ehrkit.ErrInvalidInput].
 func (s *Signer) Sign(launch Launch) (Form, error) {
 	const op = "Sign"
+	if s == nil || s.public == nil {
+		return Form{}, httpx.Invalid(vendor, op, "the Signer must come from New")
+	}
 	if err := launch.check(); err != nil {
 		return Form{}, httpx.Invalid(vendor, op, "%v", err)
 	}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/ehrkit/ehrkit"
 	"github.com/ehrkit/ehrkit/internal/httpx"
+	"github.com/ehrkit/ehrkit/internal/textfile"
 )
 
 const (
@@ -93,8 +94,11 @@ type posted struct {
 
 func parsePosted(body string) (posted, error) {
 	var p posted
+	if body = textfile.Value(body); body == "" {
+		return p, errors.New("the form is empty")
+	}
 	values := map[string]string{}
-	for pair := range strings.SplitSeq(strings.TrimSpace(body), "&") {
+	for pair := range strings.SplitSeq(body, "&") {
 		name, escaped, _ := strings.Cut(pair, "=")
 		_, repeated := values[name]
 		value, err := url.QueryUnescape(escaped)
@@ -120,7 +124,9 @@ func parsePosted(body string) (posted, error) {
 			return p, fmt.Errorf("%s is missing or not a number", name)
 		}
 	}
-	if p.signedAt, err = time.Parse(http.TimeFormat, values[fieldTimestamp]); err != nil {
+	// Go's parser lets a wrong weekday or a fraction through, and .NET's does not.
+	p.signedAt, err = time.Parse(http.TimeFormat, values[fieldTimestamp])
+	if err != nil || p.signedAt.Format(http.TimeFormat) != values[fieldTimestamp] {
 		return p, errors.New("the Timestamp is missing or not in RFC 1123 form with GMT")
 	}
 	if p.signature, err = base64.StdEncoding.DecodeString(values[fieldToken]); err != nil || len(p.signature) == 0 {
