@@ -21,6 +21,23 @@ type Condition struct {
 	Recorder           fhir.Reference        `json:"recorder,omitzero"`
 	Asserter           fhir.Reference        `json:"asserter,omitzero"`
 	Note               []fhir.Annotation     `json:"note,omitzero"`
+	Stage              []ConditionStage      `json:"stage,omitzero"`
+	Evidence           []ConditionEvidence   `json:"evidence,omitzero"`
+}
+
+// ConditionStage is how far a disease has gone, such as the stage of a cancer.
+type ConditionStage struct {
+	fhir.Backbone
+	Summary    fhir.CodeableConcept `json:"summary,omitzero"`
+	Assessment []fhir.Reference     `json:"assessment,omitzero"`
+	Type       fhir.CodeableConcept `json:"type,omitzero"`
+}
+
+// ConditionEvidence is a symptom or a finding that supports the condition.
+type ConditionEvidence struct {
+	fhir.Backbone
+	Code   fhir.CodeableConcepts `json:"code,omitzero"`
+	Detail []fhir.Reference      `json:"detail,omitzero"`
 }
 
 // AssertedDate returns when the condition was first acknowledged, which US Core

@@ -41,25 +41,3 @@ func (Practitioner) ResourceType() string { return "Practitioner" }
 
 // UnmarshalJSON reads a record as [As] does.
 func (p *Practitioner) UnmarshalJSON(data []byte) error { return unmarshalView(data, p) }
-
-// PractitionerRole is what a practitioner does for an organization, and where.
-type PractitionerRole struct {
-	fhir.Base
-	Identifier        fhir.Identifiers      `json:"identifier,omitzero"`
-	Active            *bool                 `json:"active,omitzero"`
-	Period            fhir.Period           `json:"period,omitzero"`
-	Practitioner      fhir.Reference        `json:"practitioner,omitzero"`
-	Organization      fhir.Reference        `json:"organization,omitzero"`
-	Code              fhir.CodeableConcepts `json:"code,omitzero"`
-	Specialty         fhir.CodeableConcepts `json:"specialty,omitzero"`
-	Location          []fhir.Reference      `json:"location,omitzero"`
-	HealthcareService []fhir.Reference      `json:"healthcareService,omitzero"`
-	Telecom           []fhir.ContactPoint   `json:"telecom,omitzero"`
-	Endpoint          []fhir.Reference      `json:"endpoint,omitzero"`
-}
-
-// ResourceType returns "PractitionerRole".
-func (PractitionerRole) ResourceType() string { return "PractitionerRole" }
-
-// UnmarshalJSON reads a record as [As] does.
-func (r *PractitionerRole) UnmarshalJSON(data []byte) error { return unmarshalView(data, r) }
