@@ -1,0 +1,119 @@
+// Package access is what the FHIR vendors have in common: one server, reached either as a backend
+// service or with the tokens of a user's session.
+package access
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/fhir"
+	"github.com/ehrkit/ehrkit/fhir/uscore"
+	"github.com/ehrkit/ehrkit/internal/httpx"
+	"github.com/ehrkit/ehrkit/smart"
+)
+
+// Server is one FHIR server as one caller sees it. Exactly one of App and Backend is set.
+type Server struct {
+	App     *smart.Client
+	Backend *smart.Backend
+	FHIR    *fhir.Client
+	Tokens  ehrkit.TokenSource
+}
+
+// Config describes a registration. Which of the two it is for is decided by Backend.Key.
+type Config struct {
+	App     smart.Config
+	Backend smart.BackendConfig
+	// FHIR needs no Tokens.
+	FHIR fhir.Config
+}
+
+// CheckRole refuses a registration that is both an app and a backend service. A client that was
+// both would read with the service's rights wherever a user's session had been forgotten.
+func CheckRole(app smart.Config, key *smart.Key) error {
+	if key != nil && (app.ClientSecret != "" || app.RedirectURL != "" || app.Store != nil) {
+		return errors.New("a Key is for a backend service, and ClientSecret, RedirectURL and Store are for an app that users launch; make one client for each")
+	}
+	return nil
+}
+
+// New makes no request.
+func New(cfg Config) (Server, error) {
+	var s Server
+	var err error
+	if cfg.Backend.Key != nil {
+		s.Backend, err = smart.NewBackend(cfg.Backend)
+		s.Tokens = s.Backend
+	} else {
+		s.App, err = smart.New(cfg.App)
+		s.Tokens = refusal{cfg.FHIR.Vendor, "there is no token: pass a user's session to WithTokens, or set Config.Key for a backend service"}
+	}
+	if err != nil {
+		return Server{}, err
+	}
+	cfg.FHIR.Tokens = s.Tokens
+	s.FHIR, err = fhir.New(cfg.FHIR)
+	return s, err
+}
+
+// WithTokens returns s for another caller. A session from another server is never sent to this one.
+func (s Server) WithTokens(tokens ehrkit.TokenSource) Server {
+	session, isSession := tokens.(*smart.Session)
+	switch {
+	case tokens == nil || isSession && session == nil:
+		tokens = refusal{s.FHIR.Vendor(), "WithTokens was given nil"}
+	case isSession && !strings.EqualFold(strings.TrimRight(session.Info().BaseURL, "/"), s.FHIR.BaseURL()):
+		tokens = refusal{s.FHIR.Vendor(), "the session is from another FHIR server, so its token was not sent"}
+	}
+	s.Tokens, s.FHIR = tokens, s.FHIR.WithTokens(tokens)
+	return s
+}
+
+// refusal is a token source that puts off an error until the first request.
+type refusal struct{ vendor, message string }
+
+func (r refusal) Token(context.Context, ehrkit.Secret) (ehrkit.Secret, error) {
+	return "", httpx.Invalid(r.vendor, "get token", "%s", r.message)
+}
+
+// Chart is [uscore.FetchChart] within the scopes that were granted, where those are known.
+func (s Server) Chart(ctx context.Context, patientID string, options uscore.ChartOptions) (*uscore.Chart, error) {
+	if err := fhir.ForPatient(patientID).Validate(); err == nil && options.Granted == nil {
+		granted, err := s.granted(ctx)
+		if err != nil {
+			return nil, err
+		}
+		// A list without a resource scope, such as "none", says nothing of what is allowed.
+		if slices.ContainsFunc(granted, isResourceScope) {
+			options.Granted = granted.Grants
+		}
+	}
+	return uscore.FetchChart(ctx, s.FHIR, patientID, options)
+}
+
+func isResourceScope(scope smart.Scope) bool {
+	_, ok := scope.Resource()
+	return ok
+}
+
+func (s Server) granted(ctx context.Context) (smart.Scopes, error) {
+	switch source := s.Tokens.(type) {
+	case *smart.Session:
+		return source.Info().Scopes, nil
+	case *smart.Backend:
+		grant, err := source.Grant(ctx)
+		return grant.Scopes, err
+	}
+	return nil, nil
+}
+
+// Shutdown is [smart.Client.Shutdown] for an app, and nothing for a backend service.
+func (s Server) Shutdown(ctx context.Context) error {
+	if s.App == nil {
+		return nil
+	}
+	return s.App.Shutdown(ctx)
+}
