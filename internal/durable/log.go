@@ -31,7 +31,8 @@ type Format struct {
 // After a failed write or flush every call fails, because what reached the disk
 // is unknown. Opening the log again repairs it.
 type Log[T any] struct {
-	file *os.File
+	file   *os.File
+	format Format
 
 	mu      sync.Mutex // guards written and err, and orders writes
 	written int64
@@ -56,7 +57,7 @@ func OpenLog[T any](path string, format Format, replay func(T) error) (*Log[T], 
 		_ = file.Close()
 		return nil, err
 	}
-	return &Log[T]{file: file}, nil
+	return &Log[T]{file: file, format: format}, nil
 }
 
 // ReadLog calls replay with each record of the log at path and changes nothing.
@@ -81,24 +82,61 @@ func (l *Log[T]) Append(records ...T) error {
 // Write adds records without waiting for the disk. They survive the death of
 // the process at once, and a power cut after the next [Log.Sync].
 func (l *Log[T]) Write(records ...T) error {
+	lines, err := l.encode(records)
+	if err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.err == nil {
+		_, l.err = l.file.Write(lines)
+		l.written++
+	}
+	return l.err
+}
+
+// Replace makes records the whole of the log. After a crash the log holds its
+// old records or these.
+func (l *Log[T]) Replace(records ...T) error {
+	lines, err := l.encode(records)
+	if err != nil {
+		return err
+	}
+	l.syncMu.Lock()
+	defer l.syncMu.Unlock()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	// Windows cannot rename over an open file.
+	if l.err == nil {
+		l.err = l.file.Close()
+	}
+	if l.err == nil {
+		l.err = WriteFile(l.file.Name(), append(l.format.header(), lines...))
+	}
+	if l.err != nil {
+		return l.err
+	}
+	file, err := os.OpenFile(l.file.Name(), os.O_WRONLY|os.O_APPEND, FileMode)
+	if err == nil {
+		l.file = file
+	}
+	l.synced, l.err = l.written, err
+	return err
+}
+
+func (l *Log[T]) encode(records []T) ([]byte, error) {
 	var lines bytes.Buffer
 	enc := json.NewEncoder(&lines)
 	enc.SetEscapeHTML(false)
 	for _, record := range records {
 		if err := enc.Encode(record); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	if lines.Len() >= maxRecord {
-		return fmt.Errorf("%s: a record is larger than %d bytes", l.file.Name(), maxRecord)
+		return nil, fmt.Errorf("%s: a record is larger than %d bytes", l.format.Name, maxRecord)
 	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.err == nil {
-		_, l.err = l.file.Write(lines.Bytes())
-		l.written++
-	}
-	return l.err
+	return lines.Bytes(), nil
 }
 
 // Sync returns once everything written before the call is on disk.
