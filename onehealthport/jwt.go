@@ -74,8 +74,8 @@ func (j *jwt) readClaims() {
 	}
 	payload, err := base64.RawURLEncoding.DecodeString(strings.NewReplacer("+", "-", "/", "_", "=", "").Replace(parts[1]))
 	var claims struct {
-		Exp jsonx.String `json:"exp"`
-		Iss jsonx.String `json:"iss"`
+		Exp jsonx.String    `json:"exp"`
+		Iss json.RawMessage `json:"iss"` // Its type must not cost us the expiry.
 	}
 	if err != nil || json.Unmarshal(payload, &claims) != nil {
 		return
@@ -84,7 +84,9 @@ func (j *jwt) readClaims() {
 	if seconds, err := json.Number(claims.Exp).Float64(); err == nil && seconds > 0 && seconds < year10000 {
 		j.expiry = time.Unix(int64(seconds), 0).UTC()
 	}
-	if issuer, err := url.Parse(string(claims.Iss)); err == nil {
+	var iss string
+	_ = json.Unmarshal(claims.Iss, &iss)
+	if issuer, err := url.Parse(iss); err == nil {
 		j.issuerHost = strings.ToLower(issuer.Hostname())
 	}
 }

@@ -91,8 +91,8 @@ func (cmd *submitCmd) client(con *console) (*onehealthport.Client, error) {
 		return nil, exitf(exitUsage, "give either --env uat, --env production or --base-url URL")
 	case cmd.Env != "" && env != onehealthport.UAT && env != onehealthport.Production:
 		return nil, exitf(exitUsage, "--env must be uat or production")
-	case cmd.Concurrency < 1:
-		return nil, exitf(exitUsage, "--concurrency must be at least 1")
+	case cmd.Concurrency < 1 || cmd.Concurrency > onehealthport.MaxConcurrency:
+		return nil, exitf(exitUsage, "--concurrency must be from 1 to %d", onehealthport.MaxConcurrency)
 	case jwt == "" && cmd.DryRun:
 		jwt = "unused" // A dry run makes no request, so a folder can be checked before the JWT arrives.
 	case jwt == "":
