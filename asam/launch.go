@@ -48,21 +48,21 @@ func (l Launch) check() error {
 		name, value     string
 		optional, prose bool
 	}{
-		{name: "UserID", value: l.UserID},
-		{name: "UserName", value: l.UserName, prose: true},
-		{name: "UserEmail", value: l.UserEmail},
-		{name: "PatientID", value: l.PatientID},
-		{name: "AssessmentType", value: l.AssessmentType, optional: true},
-		{name: "AssessmentID", value: l.AssessmentID, optional: true},
+		{name: "Launch.UserID", value: l.UserID},
+		{name: "Launch.UserName", value: l.UserName, prose: true},
+		{name: "Launch.UserEmail", value: l.UserEmail},
+		{name: "Launch.PatientID", value: l.PatientID},
+		{name: "Launch.AssessmentType", value: l.AssessmentType, optional: true},
+		{name: "Launch.AssessmentID", value: l.AssessmentID, optional: true},
 	} {
 		if f.optional && f.value == "" {
 			continue
 		}
 		if err := checkText(f.value); err != nil {
-			return fmt.Errorf("Launch.%s %w", f.name, err)
+			return fmt.Errorf("%s %w", f.name, err)
 		}
 		if startsAnotherField(f.value, f.prose) {
-			return fmt.Errorf(`Launch.%s holds "&name=", which the signature cannot tell from the start of another field`, f.name)
+			return fmt.Errorf(`%s holds "&name=", which the signature cannot tell from the start of another field`, f.name)
 		}
 	}
 	if l.AssessmentID != "" && l.AssessmentType == "" {

@@ -39,8 +39,8 @@ func TestWhatIsSignedVerifiesUnchanged(t *testing.T) {
 
 func TestTheWindowIsOneMinuteEachWay(t *testing.T) {
 	body := sign(t, config(t), plain).Encode()
-	for seconds, want := range map[time.Duration]error{-61: asam.ErrStale, -60: nil, 60: nil, 61: asam.ErrStale} {
-		_, err := asam.Verify(body, onFile(t, seconds*time.Second))
+	for seconds, want := range map[int]error{-61: asam.ErrStale, -60: nil, 60: nil, 61: asam.ErrStale} {
+		_, err := asam.Verify(body, onFile(t, time.Duration(seconds)*time.Second))
 		assert.ErrorIs(t, err, want, "%d s", seconds)
 	}
 }

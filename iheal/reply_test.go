@@ -138,7 +138,7 @@ func TestASuccessWithoutItsResultNamesWhatIsMissing(t *testing.T) {
 }
 
 func FuzzReply(f *testing.F) {
-	for _, seed := range []string{everyResult, failure(14), success(`"user":` + fullUser), `{"Facilities":[` + fullFacility + `]}`} {
+	for _, seed := range []string{everyResult, failure(14), "{\"user\":{\"userId\":52,\"city\":\"\xe9\"}}", success(`"user":` + fullUser), `{"Facilities":[` + fullFacility + `]}`} {
 		f.Add(seed)
 	}
 	s := newStub(f)

@@ -1,6 +1,7 @@
 package iheal
 
 import (
+	"bytes"
 	"encoding/json"
 	"strings"
 
@@ -39,7 +40,7 @@ func (s *Session) MarshalBinary() ([]byte, error) {
 		BaseURL:        s.client.cfg.BaseURL,
 		Token:          now.token.Reveal(),
 		UserName:       s.userName,
-		User:           now.profile.raw,
+		User:           bytes.ToValidUTF8(now.profile.raw, []byte("\uFFFD")),
 		ChangePassword: now.changePassword,
 		AcceptTerms:    now.acceptTerms,
 		ReloginFailed:  now.halted || s.renewal != nil && s.client.accounts.of(s.userID).hasFailed(),
@@ -63,12 +64,15 @@ func (c *Client) Restore(data []byte) (*Session, error) {
 	if int64(len(data))-limits.Reply > limits.Reply {
 		return nil, &ehrkit.Error{Vendor: vendor, Op: op, Kind: ehrkit.ErrLimitExceeded, Message: "the data is over twice Limits.Reply"}
 	}
-	data = []byte(textfile.Value(string(data)))
+	data, err := textfile.Decode(data)
+	if err != nil {
+		return nil, httpx.Invalid(vendor, op, "the data was changed in storage: %v", err)
+	}
 	// The version is read alone, since a newer format may give the other members new shapes.
 	var header struct {
 		Version int `json:"version"`
 	}
-	err := jsonx.Decode(data, limits.Depth, &header)
+	err = jsonx.Decode(data, limits.Depth, &header)
 	if header.Version > savedVersion {
 		return nil, httpx.Invalid(vendor, op, "the session has format version %d and this release reads %d; upgrade ehrkit", header.Version, savedVersion)
 	}

@@ -92,6 +92,7 @@ func TestRestoreNamesWhatIsWrong(t *testing.T) {
 		`{"version":1}`:        "damaged",
 		sample[:len(sample)-1]: "damaged",
 		strings.Replace(sample, "frozen/token+1", "", 1): "damaged",
+		strings.Replace(sample, "é", "\xe9", 1):          "save it as UTF-8",
 		`{"version":2,"masterToken":{}}`:                 "version 2",
 		frozen(t, s.url+"/other"):                        "another server",
 	} {
