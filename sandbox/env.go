@@ -29,6 +29,9 @@ func (e *environment) file(variable, name string, data []byte) {
 // The key files that some of them name are written, readable only by their owner, to a temporary
 // folder that [Sandbox.Close] removes.
 func (sb *Sandbox) Env() (map[string]string, error) {
+	if !sb.started() {
+		return nil, errors.New("sandbox: Env needs a Sandbox from Start or New")
+	}
 	env := &environment{vars: map[string]string{}}
 	sb.IHeal.env(env)
 	sb.ASAM.env(env)

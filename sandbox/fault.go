@@ -18,7 +18,8 @@ type Fault struct {
 	// Path, if set, is a part of the request's path, such as "/token" or "UserProfileGet".
 	Path string
 	// Match, if set, is asked about the requests that Method and Path let through, perhaps
-	// concurrently. It must not change the request. It may block, which holds that one request.
+	// concurrently. It must not change the request. It may block, which holds that one request;
+	// [Sandbox.Close] waits for it, so let it also return when the test's context ends.
 	Match func(Request) bool
 
 	// Skip is how many matching requests pass unharmed first.
@@ -73,6 +74,8 @@ func (f Fault) validate() error {
 		return errors.New("its Status must be from 200 to 999")
 	case f.Body != "" && f.Status == 0:
 		return errors.New("its Body needs a Status")
+	case f.Body != "" && (f.Status == http.StatusNoContent || f.Status == http.StatusNotModified):
+		return errors.New("its Body cannot be sent, since its Status has no body")
 	case f.Cut < 0 || f.Cut > CutMidBody:
 		return errors.New("its Cut is none of the Cut constants")
 	case f.CutAt > 0 && f.Cut != CutMidBody:

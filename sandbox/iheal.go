@@ -28,7 +28,8 @@ type IHealOptions struct {
 //
 // Where the vendor gives no figure, the simulator chooses one: a master token lasts an hour and an
 // instance token a minute, the fifth wrong password in a row locks the account, and a new password
-// needs eight characters.
+// needs eight characters. While a password change or the terms are pending, a session can only deal
+// with them or close, which is the strictest reading of the vendor's document.
 type IHeal struct {
 	*Simulator
 

@@ -31,8 +31,9 @@ func (s *Simulator) Inject(f Fault) *Injection {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	// The position keeps faults that share a seed from firing in step.
-	in.random = rand.New(rand.NewPCG(f.Seed, uint64(len(s.injections)))) //nolint:gosec // repeatable on purpose
+	// The count keeps faults that share a seed from firing in step.
+	in.random = rand.New(rand.NewPCG(f.Seed, s.injected)) //nolint:gosec // repeatable on purpose
+	s.injected++
 	s.injections = append(s.injections, in)
 	return in
 }

@@ -121,6 +121,9 @@ func (o *OneHealthPort) keep(document OneHealthPortDocument) {
 	o.documents[i].CorrelationID = document.CorrelationID
 }
 
+// ohpBeforeIDs are the elements that CDA allows ahead of a role's ids.
+var ohpBeforeIDs = []string{"realmCode", "typeId", "templateId"}
+
 // ohpPatientIDs returns the extensions of the ids that open the first patientRole. It reads no
 // further than that, and gives what it has on XML that it cannot follow.
 func ohpPatientIDs(document []byte) (ids []string) {
@@ -141,6 +144,9 @@ func ohpPatientIDs(document []byte) (ids []string) {
 		if err != nil {
 			return ids
 		}
+		if end, ok := token.(xml.EndElement); ok && end.Name.Local == "patientRole" {
+			return ids
+		}
 		element, ok := token.(xml.StartElement)
 		switch {
 		case !ok:
@@ -152,7 +158,7 @@ func ohpPatientIDs(document []byte) (ids []string) {
 					ids = append(ids, attribute.Value)
 				}
 			}
-		case len(ids) > 0:
+		case !slices.Contains(ohpBeforeIDs, element.Name.Local):
 			return ids
 		}
 	}

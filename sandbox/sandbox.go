@@ -133,6 +133,9 @@ func New(t TB, cfg ...Config) *Sandbox {
 // [Sandbox.Env] wrote. Its error also reports any invalid [Fault] and any panic in a function that
 // the sandbox was given. Closing again returns the same error.
 func (sb *Sandbox) Close() error {
+	if !sb.started() {
+		return nil
+	}
 	sb.closeOnce.Do(func() {
 		sb.mu.Lock()
 		sb.closed = true
@@ -150,6 +153,8 @@ func (sb *Sandbox) Close() error {
 	defer sb.mu.Unlock()
 	return errors.Join(sb.problems...)
 }
+
+func (sb *Sandbox) started() bool { return sb != nil && sb.server != nil }
 
 // maxProblems keeps a fault that recurs on every request from filling memory.
 const maxProblems = 10

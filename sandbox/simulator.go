@@ -22,6 +22,7 @@ type Simulator struct {
 	mu         sync.Mutex
 	requests   []*Request
 	injections []*Injection
+	injected   uint64 // removed ones too
 }
 
 // Request is one HTTP request as a simulator received it, credentials included.
@@ -70,7 +71,7 @@ func (s *Simulator) ExpireTokens() {
 }
 
 func (s *Simulator) serve(w http.ResponseWriter, r *http.Request) {
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequestBody))
+	body, err := readBody(w, r)
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		http.Error(w, "the sandbox takes request bodies of up to 256 MiB", http.StatusRequestEntityTooLarge)
 		return
@@ -107,6 +108,13 @@ func (s *Simulator) serve(w http.ResponseWriter, r *http.Request) {
 	reply := &recordedReply{ResponseWriter: w, simulator: s, record: record}
 	handler.ServeHTTP(reply, r)
 	reply.started(http.StatusOK)
+}
+
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	if r.ContentLength > maxRequestBody {
+		return nil, &http.MaxBytesError{Limit: maxRequestBody}
+	}
+	return io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequestBody))
 }
 
 func (s *Simulator) record(r Request) *Request {
