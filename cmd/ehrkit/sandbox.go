@@ -44,6 +44,12 @@ func (c *sandboxCmd) Run(ctx context.Context, con *console) (err error) {
 	if err != nil {
 		return err
 	}
+	// The end of the output tells a shell that reads it through a pipe that the sandbox is ready.
+	if stdout, ok := con.stdout.(io.Closer); ok {
+		if err := stdout.Close(); err != nil {
+			return err
+		}
+	}
 	con.notef("The sandbox is serving at %s. Stop it with Ctrl-C.", sb.URL)
 	<-ctx.Done()
 	return nil

@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"encoding/json"
+	"errors"
+	"io"
 	"net/http"
 	"os"
 	"os/exec"
@@ -11,6 +13,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -18,22 +21,16 @@ import (
 	"github.com/ehrkit/ehrkit/sandbox"
 )
 
-type eachWrite chan string
-
-func (w eachWrite) Write(p []byte) (int, error) {
-	w <- string(p)
-	return len(p), nil
-}
-
-// serveSandbox runs the command until stop, and returns its first write to standard output.
+// serveSandbox runs the command until stop. Like a shell's $(...), it reads standard output to its end.
 func serveSandbox(t *testing.T, args ...string) (printed string, stop func() invocation) {
 	t.Helper()
-	ctx, interrupt := context.WithCancel(t.Context())
-	stdout, ended := make(eachWrite, 100), make(chan invocation, 1)
+	ctx, interrupt := context.WithTimeout(t.Context(), time.Minute)
+	output, stdout := io.Pipe()
+	ended := make(chan invocation, 1)
 	go func() {
 		var stderr strings.Builder
 		code := run(ctx, append([]string{"sandbox"}, args...), func(string) string { return "" }, stdout, &stderr)
-		close(stdout)
+		stdout.CloseWithError(errors.New("the command ended first: " + stderr.String()))
 		ended <- invocation{code: code, stderr: stderr.String()}
 	}()
 	stop = sync.OnceValue(func() invocation {
@@ -41,7 +38,9 @@ func serveSandbox(t *testing.T, args ...string) (printed string, stop func() inv
 		return <-ended
 	})
 	t.Cleanup(func() { stop() })
-	return <-stdout, stop
+	data, err := io.ReadAll(output)
+	require.NoError(t, err)
+	return string(data), stop
 }
 
 func TestSandboxServesUntilInterruptedAndCleansUp(t *testing.T) {
