@@ -3,6 +3,7 @@ package fhir
 import (
 	"cmp"
 	"slices"
+	"strings"
 )
 
 // Coding is one code from one code system.
@@ -38,7 +39,7 @@ func (c CodeableConcept) String() string {
 		}
 		display, code = cmp.Or(display, coding.Display), cmp.Or(code, coding.Code)
 	}
-	return cmp.Or(c.Text, chosen, display, code)
+	return cmp.Or(strings.TrimSpace(c.Text), chosen, display, code)
 }
 
 // Code returns the first code from the system, or "" if there is none.

@@ -263,6 +263,7 @@ func (d *decoder) choice(field reflect.Value, typ *choiceType) {
 		d.report(reasonNoType)
 		return
 	}
+	d.peek() // steps over the colon
 	start := d.pos
 	if v := reflect.New(typ.goType); d.value(v.Elem()) {
 		*pointee(field).Addr().Interface().(*Choice) = Choice{typ: typ.name, value: v.Interface(), raw: d.data[start:d.pos:d.pos]}

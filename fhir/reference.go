@@ -29,6 +29,9 @@ func (r Reference) Target() (resourceType, id string, ok bool) {
 	if n < 2 || !isTypeName(parts[n-2]) || parts[n-1] == "" {
 		return "", "", false
 	}
+	if n == 4 && parts[1] == "" {
+		return "", "", false // what looks like a type is a host
+	}
 	return parts[n-2], parts[n-1], true
 }
 
