@@ -126,12 +126,16 @@ func (b *batch) run(ctx context.Context, items []Item) Report {
 
 // order puts documents that failed before behind the others, the most tried
 // last. Otherwise a few that always fail would stop every run at the same place.
+// Those delivered earlier come first, so that a run which is cancelled has
+// already told them from those still owed.
 func (b *batch) order(items []Item) []int {
 	order, failures := make([]int, len(items)), make([]int, len(items))
 	for i, item := range items {
 		order[i] = i
 		if last := b.journal.sent[item.RefID]; last.Outcome != Acknowledged {
 			failures[i] = last.Attempts
+		} else {
+			failures[i] = -1
 		}
 	}
 	slices.SortStableFunc(order, func(x, y int) int { return cmp.Compare(failures[x], failures[y]) })

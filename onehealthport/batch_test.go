@@ -214,6 +214,8 @@ func TestAStopLetsRequestsInFlightFinish(t *testing.T) {
 func TestACancelledBatchAccountsForEveryItemAndCanBeContinued(t *testing.T) {
 	t.Parallel()
 	r, items := newRig(t), numbered(4)
+	_, err := r.run(items[3:], options{})
+	require.NoError(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	r.Inject(sandbox.Fault{Times: 1, Delay: time.Hour, Match: func(request sandbox.Request) bool {
@@ -224,7 +226,7 @@ func TestACancelledBatchAccountsForEveryItemAndCanBeContinued(t *testing.T) {
 	}})
 	report, err := r.client().SubmitBatch(ctx, items, options{Journal: r.journal, Concurrency: 1})
 	assertMatches(t, err, context.Canceled)
-	assert.Equal(t, []outcome{acked, unacked, pending, pending}, outcomes(report))
+	assert.Equal(t, []outcome{acked, unacked, pending, acked}, outcomes(report))
 
 	_, err = r.run(items, options{})
 	require.NoError(t, err)

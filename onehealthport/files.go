@@ -99,7 +99,7 @@ func (f *finder) walk(dir foundFile) {
 	f.seen[dir.real] = true
 	for _, entry := range entries {
 		// filepath.Join would shorten "link/.." to the wrong folder.
-		name := strings.TrimRight(dir.name, "/"+separator) + separator + entry.Name()
+		name := strings.TrimRightFunc(dir.name, isSeparator) + separator + entry.Name()
 		// Windows reports a junction as irregular.
 		if entry.Type()&(fs.ModeSymlink|fs.ModeIrregular) != 0 {
 			f.follow(name, isXMLName(name))
@@ -120,6 +120,8 @@ func (f *finder) addUnreadable(file foundFile, what string, err error) {
 		return nil, err
 	}})
 }
+
+func isSeparator(r rune) bool { return r == '/' || r == filepath.Separator }
 
 func isXMLName(path string) bool { return strings.EqualFold(filepath.Ext(path), ".xml") }
 
@@ -154,7 +156,7 @@ func openRegular(path string) (io.ReadCloser, error) {
 	if !info.Mode().IsRegular() {
 		return nil, &readError{text: "it is not a regular file"}
 	}
-	file, err := os.Open(path) //nolint:gosec // The caller chooses the files.
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, withoutPath(err)
 	}

@@ -77,7 +77,11 @@ func (c *Client) openJournal(path string, readOnly bool) (*journal, error) {
 		return nil, &ehrkit.Error{Vendor: vendor, Op: opBatch, Err: ErrJournalLocked, Message: "another run is using the journal; wait for it to end"}
 	case errors.Is(err, durable.ErrFormat):
 		// The path may be that of a patient's document, given by mistake.
-		return nil, httpx.Invalid(vendor, opBatch, "the journal has an %s", strings.TrimPrefix(err.Error(), path+": "))
+		cause := strings.TrimPrefix(err.Error(), path+": ")
+		if strings.HasSuffix(cause, "damaged") {
+			cause += "; delete that line, and at worst one document is sent again"
+		}
+		return nil, httpx.Invalid(vendor, opBatch, "the journal has an %s", cause)
 	}
 	return nil, journalError("opened", err)
 }
@@ -90,7 +94,7 @@ func (j *journal) open(path string) (string, error) {
 		}
 	}
 	// The lock goes beside the real file, so that every link to it leads to one lock.
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, durable.FileMode) //nolint:gosec // The caller chooses the file.
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, durable.FileMode)
 	if err != nil {
 		return path, err
 	}

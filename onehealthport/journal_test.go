@@ -149,9 +149,9 @@ func TestAJournalCutAnywhereLosesOnlyWhatWasCut(t *testing.T) {
 func TestAFileThatIsNoReadableJournalIsRefusedAndLeftAlone(t *testing.T) {
 	t.Parallel()
 	for want, content := range map[string]string{
-		"upgrade ehrkit":         strings.Replace(journalHeader, "1", "2", 1),
-		"not a file of the kind": string(visit.XML),
-		"line 2 is damaged":      journalHeader + "{\"ref_id\":\n{}\n",
+		"upgrade ehrkit":                      strings.Replace(journalHeader, "1", "2", 1),
+		"not a file of the kind":              string(visit.XML),
+		"line 2 is damaged; delete that line": journalHeader + "{\"ref_id\":\n{}\n",
 	} {
 		r := newRig(t)
 		r.journal = writeFile(t, r.dir, "Smith.xml", []byte(content))

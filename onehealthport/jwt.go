@@ -45,7 +45,12 @@ var (
 // parseJWT undoes what mail programs, editors and shells do to a token. Its
 // errors follow the field's name.
 func parseJWT(raw ehrkit.Secret) (jwt, error) {
-	text, err := textfile.Decode([]byte(raw))
+	data := raw.Reveal()
+	// A shell's $(cat) drops the zero bytes of a UTF-16 file and keeps its mark.
+	if !strings.Contains(data, "\x00") {
+		data = strings.TrimPrefix(strings.TrimPrefix(data, "\xff\xfe"), "\xfe\xff")
+	}
+	text, err := textfile.Decode([]byte(data))
 	if err != nil {
 		return jwt{}, errors.New("is not UTF-8 or UTF-16 text; copy it again from OneHealthPort's message")
 	}

@@ -158,17 +158,18 @@ func TestAJWTWorksHoweverItWasSaved(t *testing.T) {
 		return string(bytes.Join(slices.Collect(slices.Chunk([]byte(r.JWT), 60)), []byte(between)))
 	}
 	for name, saved := range map[string]string{
-		"with a line end":      r.JWT + "\r\n",
-		"with a BOM":           "\uFEFF" + r.JWT,
-		"by PowerShell":        string(utf16LE("\uFEFF" + r.JWT + "\r\n")),
-		"UTF-16 without a BOM": string(utf16LE(r.JWT)),
-		"wrapped and indented": "\t" + wrapped(" \r\n    "),
-		"from HTML mail":       wrapped("\u200b\u00ad") + "\u00a0",
-		"forwarded twice":      "> > " + wrapped("\n> > "),
-		"in quotes":            `"` + r.JWT + "\"\n",
-		"in curly quotes":      "“" + r.JWT + "”",
-		"in angle brackets":    "<" + r.JWT + ">",
-		"from a header":        "Bearer " + r.JWT,
+		"with a line end":       r.JWT + "\r\n",
+		"with a BOM":            "\uFEFF" + r.JWT,
+		"by PowerShell":         string(utf16LE("\uFEFF" + r.JWT + "\r\n")),
+		"UTF-16 without a BOM":  string(utf16LE(r.JWT)),
+		"UTF-16 through $(cat)": "\xff\xfe" + r.JWT + "\r",
+		"wrapped and indented":  "\t" + wrapped(" \r\n    "),
+		"from HTML mail":        wrapped("\u200b\u00ad") + "\u00a0",
+		"forwarded twice":       "> > " + wrapped("\n> > "),
+		"in quotes":             `"` + r.JWT + "\"\n",
+		"in curly quotes":       "“" + r.JWT + "”",
+		"in angle brackets":     "<" + r.JWT + ">",
+		"from a header":         "Bearer " + r.JWT,
 	} {
 		t.Run(name, func(t *testing.T) {
 			r.ClearRequests()

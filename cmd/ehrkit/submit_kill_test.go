@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"os"
 	"os/exec"
+	"runtime"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -54,14 +56,38 @@ func (o *outbox) injectAFifth(seed uint64) (faults []*sandbox.Injection) {
 	return faults
 }
 
-func TestSubmitAccountsForEveryDocumentThroughFaultsAndSIGKILL(t *testing.T) {
+func TestSubmitAsAProcess(t *testing.T) {
 	t.Parallel()
+	binary := testkit.Command(t)
+	t.Run("accounts for every document through faults and SIGKILL", func(t *testing.T) { submitThroughKills(t, binary) })
+	t.Run("sends nothing that it cannot journal", func(t *testing.T) { submitOnAFullDisk(t, binary) })
+}
+
+func submitOnAFullDisk(t *testing.T, binary string) {
+	if runtime.GOOS == "windows" {
+		t.Skip("it needs ulimit")
+	}
+	o := newOutbox(t, strings.Split("abcdefghij", "")...)
+	command := exec.CommandContext(t.Context(), "sh", append([]string{"-c", `ulimit -f 2 && exec "$0" "$@"`, binary}, o.args("--concurrency", "1")...)...)
+	command.Env = append(os.Environ(), "ONEHEALTHPORT_JWT="+o.jwt)
+	output, _ := command.CombinedOutput()
+	assert.EqualValues(t, exitFailed, command.ProcessState.ExitCode())
+	assert.Contains(t, string(output), "the journal cannot be written")
+	_, announced := o.journalled()
+	assert.NotEmpty(t, announced)
+	assert.Len(t, o.Documents(), len(announced))
+
+	assert.Equal(t, exitDone, o.submit().code)
+	assert.Len(t, o.Documents(), 10)
+}
+
+func submitThroughKills(t *testing.T, binary string) {
 	const seed = 20
 	count, minKills := 100, 3
 	if testkit.Long() {
 		count, minKills = 1000, 25
 	}
-	binary, o := testkit.Command(t), newOutbox(t)
+	o := newOutbox(t)
 	var contents []string
 	for i := range count {
 		contents = append(contents, documentAbout(fmt.Sprint("P", i)))

@@ -16,6 +16,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -111,7 +112,7 @@ func readDocument(args []string, env onehealthport.Environment) ([]byte, error) 
 	case len(args) > 1:
 		return nil, errors.New(`name one file; "ehrkit submit" sends many`)
 	case len(args) == 1:
-		return os.ReadFile(args[0])
+		return os.ReadFile(filepath.Clean(args[0]))
 	case env == onehealthport.Production:
 		return nil, errors.New("name a file: the made-up document is not for production")
 	}
