@@ -2,6 +2,8 @@ package pgstore_test
 
 import (
 	"context"
+	"log"
+	"os"
 	"sync"
 	"testing"
 	"time"
@@ -17,6 +19,12 @@ import (
 )
 
 func TestMain(m *testing.M) {
+	if settings := os.Getenv(replicaVariable); settings != "" {
+		if err := runReplica(settings); err != nil {
+			log.Fatal(err)
+		}
+		return
+	}
 	goleak.VerifyTestMain(m)
 }
 
