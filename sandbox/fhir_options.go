@@ -15,7 +15,7 @@ import (
 // FHIROptions are the settings that the medent and GeniusDoc simulators share. Zero values give
 // three patients, the vendor's own lifetimes and an export that is complete at once.
 type FHIROptions struct {
-	// Patients is how many a practice has, at most 10,000. Each chart holds about 80 resources,
+	// Patients is how many a practice has, at most 10,000. Each chart holds 80 to 90 resources,
 	// so this sets the size of an export.
 	Patients int
 	// PageSize is the most matches on one page of a search, whatever _count says. The default is 20.
@@ -40,7 +40,7 @@ type FHIROptions struct {
 	NoWellKnown, NoOAuthURIs bool
 }
 
-// maxPatients keeps a slip from filling memory: so many charts take about a gigabyte.
+// maxPatients keeps a slip from filling memory: so many charts take over a gigabyte.
 const maxPatients = 10_000
 
 func (o FHIROptions) validate(types []string) error {

@@ -2,6 +2,7 @@ package sandbox_test
 
 import (
 	"crypto/rand"
+	"encoding/base64"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -91,6 +92,10 @@ func fhirPostForm(t *testing.T, target string, form url.Values, headers ...strin
 	return fhirDo(t, http.MethodPost, target, form.Encode(), append(headers, "Content-Type", formType)...)
 }
 
+func basicAuth(id, secret string) []string {
+	return []string{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte(id+":"+secret))}
+}
+
 // withParams returns values with names and values in turn set on it. An empty value removes its name.
 func withParams(values url.Values, pairs ...string) url.Values {
 	for i := 0; i < len(pairs); i += 2 {
@@ -128,11 +133,11 @@ func codeForm(t *testing.T, auth *sandbox.AuthServer, authorizeURL string, strik
 	}
 }
 
-// newAssertion returns a valid one for the built-in backend client, for a test to spoil.
-func newAssertion(sb *sandbox.Sandbox, auth *sandbox.AuthServer, tokenURL string) *jwt.Token {
+// assertionOf returns one that is valid with the sandbox's key, for a test to sign or spoil.
+func assertionOf(sb *sandbox.Sandbox, auth *sandbox.AuthServer, clientID, tokenURL string) *jwt.Token {
 	now := sb.Now().Unix()
 	token := jwt.NewWithClaims(jwt.SigningMethodRS384, jwt.MapClaims{
-		"iss": auth.BackendClientID, "sub": auth.BackendClientID, "aud": tokenURL,
+		"iss": clientID, "sub": clientID, "aud": tokenURL,
 		"exp": now + 300, "iat": now, "nbf": now, "jti": rand.Text(),
 	})
 	token.Header["kid"] = auth.KeyID()
@@ -151,7 +156,7 @@ func assertionForm(t *testing.T, token *jwt.Token, key any, scope string) url.Va
 
 func backendLogin(t *testing.T, sb *sandbox.Sandbox, auth *sandbox.AuthServer, server *sandbox.FHIRServer, scope string) fhirReply {
 	t.Helper()
-	form := assertionForm(t, newAssertion(sb, auth, server.TokenURL), auth.Key(), scope)
+	form := assertionForm(t, assertionOf(sb, auth, auth.BackendClientID, server.TokenURL), auth.Key(), scope)
 	return fhirPostForm(t, server.TokenURL, form)
 }
 

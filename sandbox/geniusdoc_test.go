@@ -176,10 +176,6 @@ func TestGeniusDocCodeExchangeRefusals(t *testing.T) {
 	geniusDocPost(t, g, "/token", late).refused(t, "invalid_grant", "expired")
 }
 
-func basicAuth(id, secret string) []string {
-	return []string{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte(id+":"+secret))}
-}
-
 func TestGeniusDocRefreshTokenIsSingleUseEvenInARace(t *testing.T) {
 	t.Parallel()
 	sb, g := geniusDocWith(t, sandbox.GeniusDocOptions{})

@@ -67,7 +67,7 @@ func newMedent(sb *Sandbox, options MedentOptions) (*Medent, error) {
 		m.Practices, m.byID[p.ID] = append(m.Practices, p), p
 	}
 
-	mux.HandleFunc(medentRegisterPath+"{$}", m.serveRegistration)
+	mux.HandleFunc("POST "+medentRegisterPath+"{$}", m.serveRegistration)
 	mux.HandleFunc(medentResourcesPath+"practices.php", m.servePractices)
 	mux.HandleFunc("GET "+medentResourcesPath+"ServiceBaseURL.php", m.serveEndpoints)
 	mux.HandleFunc("GET "+medentStylePath, serveMedentStyle)
@@ -91,7 +91,7 @@ func (m *Medent) oauthRules(options FHIROptions) oauth.Rules {
 	return options.adjust(oauth.Rules{
 		Vendor:     "medent",
 		AccessLife: 15 * time.Minute, BackendLife: 5 * time.Minute, RefreshLife: 24 * time.Hour,
-		OpenIDNeedsUser: true, NeedIssuedAt: true, NeedRSAKey: true,
+		FixedScope: true, OpenIDNeedsUser: true, NeedIssuedAt: true, NeedRSAKey: true,
 		Shape: func(grantType string, g *oauth.Grant, body reply.Object) {
 			if slices.Contains(g.Scopes, "launch/patient") {
 				body["patient"] = g.PatientID

@@ -38,16 +38,13 @@ func (m medentRegistration) texts(name string) []string {
 }
 
 func (m *Medent) serveRegistration(w http.ResponseWriter, r *http.Request) {
-	if !requirePost(w, r, "application/json") {
-		return
-	}
 	body, _ := io.ReadAll(r.Body) // It is in memory already.
 	var form medentRegistration
 	code, problem := "invalid_client_metadata", ""
 	switch {
 	case len(bytes.TrimSpace(body)) == 0:
 		problem = "Registration required by server."
-	case json.Unmarshal(body, &form) != nil || form == nil:
+	case mediaType(r) != "application/json" || json.Unmarshal(body, &form) != nil || form == nil:
 		problem = "Json registration required by server."
 	default:
 		if problem = form.metadataProblem(); problem == "" && !form.isBulk() {

@@ -62,11 +62,11 @@ const ccdaFormat = `<?xml version="1.0" encoding="UTF-8"?>
     </patient>
   </patientRole></recordTarget>
   <author><time value="%[5]s"/><assignedAuthor>
-    <id root="2.16.840.1.113883.4.6" extension="9990000048"/>
+    <id root="2.16.840.1.113883.4.6" extension="9990000041"/>
     <assignedPerson><name><given>Imani</given><family>Lindqvist</family></name></assignedPerson>
   </assignedAuthor></author>
   <custodian><assignedCustodian><representedCustodianOrganization>
-    <id root="2.16.840.1.113883.4.6" extension="9990000014"/><name>%[10]s</name>
+    <id root="2.16.840.1.113883.4.6" extension="9990000017"/><name>%[10]s</name>
   </representedCustodianOrganization></assignedCustodian></custodian>
   <documentationOf><serviceEvent classCode="PCPR">
     <effectiveTime><low value="%[4]s"/><high value="%[5]s"/></effectiveTime>

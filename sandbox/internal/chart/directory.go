@@ -8,15 +8,15 @@ func (b *builder) directory() {
 			"telecom": phone("00", "work"), "address": list{address(street)},
 		}), name)
 	}
-	b.clinic = organization("clinic", b.Name, "9990000014", "12 Orchard Row")
-	b.lab = organization("lab", "Larkfield Reference Laboratory", "9990000022", "3 Foundry Lane")
-	b.insurer = organization("insurer", "Blue Heron Health Plan", "9990000030", "800 Canal Street")
+	b.clinic = organization("clinic", b.Name, "9990000017", "12 Orchard Row")
+	b.lab = organization("lab", "Larkfield Reference Laboratory", "9990000025", "3 Foundry Lane")
+	b.insurer = organization("insurer", "Blue Heron Health Plan", "9990000033", "800 Canal Street")
 	b.office = b.store("Location", "office", object{
 		"status": "active", "name": b.Name + ", main office", "telecom": phone("00", "work"),
 		"address": address("12 Orchard Row"), "managingOrganization": b.clinic,
 	})
 	b.doctor = named(b.store("Practitioner", b.PractitionerID(), object{
-		"identifier": list{object{"system": npi, "value": "9990000048"}},
+		"identifier": list{object{"system": npi, "value": "9990000041"}},
 		"name":       list{object{"family": "Lindqvist", "given": list{"Imani"}, "prefix": list{"Dr."}}},
 		"telecom":    phone("01", "work"), "address": list{address("12 Orchard Row")},
 	}), "Dr. Imani Lindqvist")
@@ -43,6 +43,6 @@ func (b *builder) groups() {
 		b.store("Group", id, resource)
 	}
 	group(GroupAll, "All patients", b.Patients)
-	group(GroupFirst, "Diabetes programme", 1)
+	group(GroupFirst, "Diabetes program", 1)
 	group(GroupInactive, "Closed study", 0)
 }

@@ -129,7 +129,7 @@ func (b *builder) socialHistory() {
 	if b.person.child {
 		return
 	}
-	add("11341-5", "History of occupation", concept("http://terminology.hl7.org/CodeSystem/v3-NullFlavor", "UNK", "Unknown"))
+	add("11341-5", "History of occupation", concept(hl7+"v3-NullFlavor", "UNK", "Unknown"))
 	add("76690-7", "Sexual orientation", concept(snomed, "20430005", "Heterosexual"))
 	if b.person.gender == "female" {
 		add("82810-3", "Pregnancy status", concept(snomed, "60001007", "Not pregnant"))

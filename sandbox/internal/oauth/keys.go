@@ -44,7 +44,7 @@ func NewKey(public crypto.PublicKey) (Key, error) {
 			return RSAKey(key), nil
 		}
 	case *ecdsa.PublicKey:
-		if key == nil || key.Curve != elliptic.P384() {
+		if key == nil || key.Curve != elliptic.P384() || key.X == nil || key.Y == nil { //nolint:staticcheck // Bytes panics without them
 			break
 		}
 		point, err := key.Bytes()

@@ -23,6 +23,7 @@ type Rules struct {
 	SecretInBody     bool // otherwise in a Basic header, not form-escaped
 	StateWithCode    bool // the code exchange must repeat state
 	SingleUseRefresh bool
+	FixedScope       bool // a refresh gives the first scope again, whatever it asks for
 	ReadSearchOnly   bool // scopes must be version 2, with r and s alone
 	ScopeOptional    bool // an authorize request may leave out both scope and aud
 	OpenIDNeedsUser  bool // openid is granted only with fhirUser

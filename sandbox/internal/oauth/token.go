@@ -111,13 +111,15 @@ func verifies(verifier, challenge string) bool {
 }
 
 func (site *Site) renew(c *Client, form url.Values) (reply.Object, *refusal) {
+	if site.server.rules.FixedScope {
+		form.Del("scope")
+	}
 	original, refused := site.spendRefreshToken(c, form)
 	if refused != nil {
 		return nil, refused
 	}
 	g := *original
-	// A vendor whose refresh tokens can be reused always repeats the first scope.
-	if scopes := strings.Fields(form.Get("scope")); len(scopes) > 0 && site.server.rules.SingleUseRefresh {
+	if scopes := strings.Fields(form.Get("scope")); len(scopes) > 0 {
 		g.Scopes, g.Resources = scopes, scope.ParseAll(scopes)
 	}
 	return site.server.issue(RefreshToken, &g, original), nil

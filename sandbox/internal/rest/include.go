@@ -53,7 +53,11 @@ func (s *Server) follow(in include, page []*record.Record) []*record.Record {
 	if in.reverse {
 		onPage := func(ref string) bool { return slices.Contains(page, s.Store.Get(ref)) }
 		for _, r := range s.Store.OfType(in.source) {
-			if slices.ContainsFunc(in.param.References(r), onPage) {
+			// One chart does not refer to another, and decoding every record would be slow.
+			related := func(match *record.Record) bool {
+				return match.PatientID == r.PatientID || match.PatientID == "" || r.PatientID == ""
+			}
+			if slices.ContainsFunc(page, related) && slices.ContainsFunc(in.param.References(r), onPage) {
 				found = append(found, r)
 			}
 		}

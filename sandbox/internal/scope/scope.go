@@ -35,6 +35,12 @@ func IsResource(text string) bool {
 	return found && (level == Patient || level == User || level == System)
 }
 
+// IsMalformed reports whether text is meant as a resource scope and is not one.
+func IsMalformed(text string) bool {
+	_, ok := Parse(text)
+	return !ok && IsResource(text)
+}
+
 // Parse reads one resource scope.
 func Parse(text string) (Scope, bool) {
 	m := syntax.FindStringSubmatch(text)
@@ -96,68 +102,4 @@ func (set Set) Covers(want Scope) bool {
 		}
 	}
 	return true
-}
-
-// Narrow cuts the resource scopes among texts down to what the set allows, at any level, and leaves
-// the other scopes as they are. An empty set allows everything.
-func (set Set) Narrow(texts []string) []string {
-	var out []string
-	for _, text := range texts {
-		want, ok := Parse(text)
-		if !ok || len(set) == 0 {
-			out = append(out, text)
-			continue
-		}
-		for _, limit := range set {
-			common, ok := want.intersect(limit)
-			narrowed := common.String()
-			if narrowed == want.String() {
-				narrowed = text // as the client spelt it
-			}
-			if ok && !slices.Contains(out, narrowed) {
-				out = append(out, narrowed)
-			}
-		}
-	}
-	return out
-}
-
-func (s Scope) intersect(limit Scope) (Scope, bool) {
-	if s.Type == "*" {
-		s.Type = limit.Type
-	}
-	if s.Filter == nil {
-		s.Filter = limit.Filter
-	}
-	s.Rights = strings.Map(func(right rune) rune {
-		if strings.ContainsRune(limit.Rights, right) {
-			return right
-		}
-		return -1
-	}, s.Rights)
-	return s, s.Rights != "" && (limit.Type == "*" || limit.Type == s.Type) &&
-		(limit.Filter == nil || limit.Filter.Encode() == s.Filter.Encode())
-}
-
-// The characters of a code system's URL that scopes leave unescaped by custom.
-var unescape = strings.NewReplacer("%3A", ":", "%2F", "/", "%7C", "|")
-
-// String writes the scope, in version 1 if it came in that and still fits it.
-func (s Scope) String() string {
-	text := s.Level + "/" + s.Type + "."
-	if s.Filter != nil {
-		return text + s.Rights + "?" + unescape.Replace(s.Filter.Encode())
-	}
-	for word, rights := range v1Rights {
-		if s.V1 && rights == s.Rights {
-			return text + word
-		}
-	}
-	return text + s.Rights
-}
-
-// IsMalformed reports whether text is meant as a resource scope and is not one.
-func IsMalformed(text string) bool {
-	_, ok := Parse(text)
-	return !ok && IsResource(text)
 }
