@@ -79,7 +79,7 @@ type Client struct {
 	http   *httpx.Client
 	fhir   *fhir.Client // for attachments
 	tokens ehrkit.TokenSource
-	pacer  httpx.Pacer // shared by every download
+	pacer  *httpx.Pacer // shared by every download
 
 	concurrency      int
 	minPoll, maxPoll time.Duration
@@ -97,7 +97,8 @@ func New(cfg Config) (*Client, error) {
 	if err := checkConcurrency(cfg.Concurrency); err != nil {
 		return nil, httpx.Invalid(vendor, "configure", "%v", err)
 	}
-	c := &Client{base: base, tokens: cfg.Tokens, concurrency: cmp.Or(cfg.Concurrency, defaultConcurrency), quirks: cfg.Quirks, now: cfg.Now}
+	c := &Client{base: base, tokens: cfg.Tokens, pacer: new(httpx.Pacer), quirks: cfg.Quirks, now: cfg.Now}
+	c.concurrency = cmp.Or(cfg.Concurrency, defaultConcurrency)
 	c.maxPoll = cmp.Or(cfg.MaxPoll, max(cfg.MinPoll, 5*time.Minute))
 	c.minPoll = cmp.Or(cfg.MinPoll, min(c.maxPoll, time.Second))
 	if c.minPoll < 0 || c.maxPoll < c.minPoll {
@@ -115,6 +116,17 @@ func New(cfg Config) (*Client, error) {
 		return nil, err
 	}
 	return c, nil
+}
+
+// WithTokens returns a client for the same server that uses other tokens. It is cheap, and shares
+// c's connections and back-off.
+func (c *Client) WithTokens(tokens ehrkit.TokenSource) *Client {
+	if c.ready(opExport) != nil {
+		return c
+	}
+	clone := *c
+	clone.tokens, clone.http, clone.fhir = tokens, c.http.WithTokens(tokens), c.fhir.WithTokens(tokens)
+	return &clone
 }
 
 func checkConcurrency(n int) error {

@@ -105,7 +105,7 @@ func mayBeExpired(status int) bool {
 func (t *transfer) fetch(ctx context.Context) error {
 	request := httpx.Request{
 		Op: opDownload, URL: t.file.URL.Reveal(), Replay: true, Credentials: httpx.None,
-		Pacer: &t.client.pacer, Prepare: t.prepare, Inspect: t.inspect,
+		Pacer: t.client.pacer, Prepare: t.prepare, Inspect: t.inspect,
 	}
 	if t.file.RequiresToken {
 		request.Credentials = httpx.IfTrusted
