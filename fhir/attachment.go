@@ -156,7 +156,7 @@ func (c *Client) servedContent(resp *httpx.Response, a Attachment) (*Content, er
 	}
 	body := bufio.NewReader(stickyReader{resp, new(error)})
 	head, err := body.Peek(1024)
-	if err != nil && err != io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
+	if err != nil && err != io.EOF {
 		return nil, err
 	}
 	if len(head) == 0 && (a.Size == nil || *a.Size != 0) {

@@ -24,6 +24,7 @@ import (
 	"github.com/ehrkit/ehrkit/fhir"
 	"github.com/ehrkit/ehrkit/fhir/uscore"
 	"github.com/ehrkit/ehrkit/internal/testkit"
+	"github.com/ehrkit/ehrkit/sandbox"
 )
 
 func TestAChartHoldsEveryRecordOfThePatientAndNoOther(t *testing.T) {
@@ -278,6 +279,26 @@ func TestEverySyntheaPatientsChartIsWhole(t *testing.T) {
 		}
 	}
 	assert.Equal(t, 13, patients)
+}
+
+func TestAChartFromEachSimulatorIsWhatItHolds(t *testing.T) {
+	t.Parallel()
+	sb := sandbox.New(t)
+	for server, types := range map[*sandbox.FHIRServer][]string{
+		sb.GeniusDoc.FHIRServer: uscore.Types610(), sb.Medent.Practices[0].FHIRServer: uscore.Types311(),
+	} {
+		client, err := fhir.New(fhir.Config{BaseURL: server.FHIRURL, Tokens: ehrkit.StaticToken(ehrkit.Secret(server.AccessToken()))})
+		require.NoError(t, err)
+		chart, err := uscore.FetchChart(t.Context(), client, server.PatientID, uscore.ChartOptions{Types: types})
+		require.NoError(t, err)
+		got := keysOf(chart)
+		for _, r := range server.Records(types...) {
+			if r.PatientID != "" {
+				assert.Equal(t, r.PatientID == server.PatientID, slices.Contains(got, r.Type+"/"+r.ID), r.Type)
+			}
+		}
+		assert.NotEmpty(t, chart.Practitioners)
+	}
 }
 
 // BenchmarkChart fetches a chart at 50 ms of latency, and then makes the very same

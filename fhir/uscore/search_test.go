@@ -34,7 +34,8 @@ func TestSearchYieldsViewsOfEveryPageAndThenAnyError(t *testing.T) {
 	s.pageSize = 2
 	s.refuse(http.StatusServiceUnavailable, func(_ string, query url.Values) bool { return query.Get("offset") == "4" })
 	results := uscore.Search[uscore.Observation](t.Context(), s.client(t), fhir.ForPatient("p"))
-	for range results {
+	for _, err := range results {
+		require.NoError(t, err)
 		break
 	}
 	assert.Len(t, s.requested(""), 1)
