@@ -168,7 +168,7 @@ func (c *Client) exchange(ctx context.Context, launch *launchRecord, request tok
 	defer cancel()
 	reply, err := tokenpost.Post(ctx, c.caller.http, request)
 	if e, ok := errors.AsType[*ehrkit.Error](err); ok && errors.Is(e, ehrkit.ErrOutcomeUnknown) {
-		e.Message = "no usable reply came from the token endpoint, and the code may be spent; launch again"
+		readvise(e, "the code may be spent, so launch again")
 	}
 	if err != nil {
 		return nil, err

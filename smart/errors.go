@@ -3,6 +3,7 @@ package smart
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/ehrkit/ehrkit"
 )
@@ -32,6 +33,12 @@ var (
 
 func (s *server) fail(op string, kind, cause error, message string) *ehrkit.Error {
 	return &ehrkit.Error{Vendor: s.vendor, Op: op, Kind: kind, Err: cause, Message: message}
+}
+
+// readvise keeps the cause in a message of the form "cause; advice", and replaces the advice.
+func readvise(e *ehrkit.Error, advice string) {
+	cause, _, _ := strings.Cut(e.Message, "; ")
+	e.Message = cause + "; " + advice
 }
 
 // interrupted reports that the caller's context ended a wait.

@@ -22,7 +22,8 @@ import (
 //
 // A claim that others can see therefore means that its holder is between the two, has failed to
 // save, or has died. They wait rather than send a token that may be spent, which would make many
-// servers revoke the whole grant, until the claim lapses.
+// servers revoke the whole grant. A claim lapses once a waiter has found it unlocked for
+// claimPatience, however long the request took, or when it is older than any holder could be.
 
 const opRefresh = "refresh token"
 
@@ -31,7 +32,9 @@ const (
 	waitTimeout  = 3 * time.Minute
 	grantTimeout = 2 * time.Minute
 	saveTimeout  = 30 * time.Second
-	claimLife    = 30 * time.Second
+
+	claimPatience = 30 * time.Second
+	claimLife     = grantTimeout + saveTimeout + claimPatience
 )
 
 type claim struct {
@@ -63,9 +66,9 @@ type renewal struct {
 	stale      string
 	generation int64
 	claimID    string
-	// rival is the claim last waited for, and rivalSince when it was first seen.
-	rival      string
-	rivalSince time.Time
+	// rival is the claim last found, and waited the pauses since, without the waits for the lock.
+	rival  string
+	waited time.Duration
 }
 
 // renew is the handle's tokencache.Fetch.
@@ -89,14 +92,13 @@ func (n *renewal) run(ctx context.Context) (*record, error) {
 		if settled, err := n.settled(r); settled {
 			return r, err
 		}
-		if !n.contested(r) {
-			if r, err = n.attempt(ctx); r != nil || err != nil {
-				return r, err
-			}
+		if r, err = n.attempt(ctx); r != nil || err != nil {
+			return r, err
 		}
 		if err := httpx.Sleep(ctx, pause); err != nil {
 			return nil, n.caller.interrupted(opRefresh, err)
 		}
+		n.waited += pause
 	}
 }
 
@@ -121,10 +123,9 @@ func (n *renewal) contested(r *record) bool {
 		return false
 	}
 	if r.Claim.ID != n.rival {
-		n.rival, n.rivalSince = r.Claim.ID, time.Now()
+		n.rival, n.waited = r.Claim.ID, 0
 	}
-	// The second test ends the wait even if the claim was dated by a clock far ahead of ours.
-	return n.caller.now().Sub(r.Claim.Since) < claimLife && time.Since(n.rivalSince) < claimLife
+	return n.waited < claimPatience && n.caller.now().Sub(r.Claim.Since) < claimLife
 }
 
 // attempt returns neither a record nor an error if another holder got in first.
@@ -213,7 +214,8 @@ func (n *renewal) spend(ctx context.Context, post func(refreshToken string) (tok
 // left to try, and the API call that wanted the token was never sent, so it must not seem in doubt.
 func refreshFailure(err error) error {
 	if e, ok := errors.AsType[*ehrkit.Error](err); ok && errors.Is(e, ehrkit.ErrOutcomeUnknown) {
-		e.Kind, e.Message = ehrkit.ErrUnavailable, "no usable reply came from the token endpoint; the session is kept, so try again later"
+		e.Kind = ehrkit.ErrUnavailable
+		readvise(e, "the session is kept, so try again later")
 	}
 	return err
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/ehrkit/ehrkit"
 )
 
-// The background saves of a session are frequent enough to land within the life of its claim. They
+// The background saves of a session are frequent enough to land before its claim lapses. They
 // stop after an hour, after which only a refresh or Shutdown tries again.
 const (
 	firstSaveDelay = 100 * time.Millisecond
