@@ -16,7 +16,7 @@ type Scopes []Scope
 // ParseScopes splits a list at white space, drops repeats and checks each scope. Scopes that SMART
 // does not define pass, since servers add their own.
 func ParseScopes(list string) (Scopes, error) {
-	scopes := splitScopes(list)
+	scopes := splitScopes(strings.TrimPrefix(list, "\ufeff"))
 	if err := scopes.Validate(); err != nil {
 		return nil, err
 	}
