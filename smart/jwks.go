@@ -10,7 +10,6 @@ import (
 	"github.com/ehrkit/ehrkit/internal/httpx"
 	"github.com/ehrkit/ehrkit/internal/jwkx"
 	"github.com/ehrkit/ehrkit/internal/keyfile"
-	"github.com/ehrkit/ehrkit/internal/textfile"
 )
 
 // PublicKey is one member of a JWK Set.
@@ -40,7 +39,7 @@ func ParseJWKS(data []byte) ([]PublicKey, error) {
 	if len(data) > keyfile.MaxSize {
 		return nil, &ehrkit.Error{Vendor: defaultVendor, Op: op, Kind: ehrkit.ErrLimitExceeded, Message: "the JWK Set is over 1 MiB"}
 	}
-	text, err := textfile.Decode(data)
+	text, err := jsonText(data)
 	if err != nil {
 		return nil, httpx.Invalid(defaultVendor, op, "%v", err)
 	}

@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"log/slog"
 	"reflect"
+	"regexp"
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
@@ -98,14 +99,23 @@ func ParseKey(data []byte) (*Key, error) {
 		e.Kind = ehrkit.ErrLimitExceeded
 		return nil, e
 	}
-	if text, err := textfile.Decode(data); err == nil && bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
-		return parseJWK(bytes.TrimSpace(text))
+	if text, err := jsonText(data); err == nil && jwkStart.Match(text) {
+		return parseJWK(text)
 	}
 	signer, err := keyfile.ParsePrivate(data)
 	if err != nil {
 		return nil, keyError("%v", err)
 	}
 	return NewKey(signer)
+}
+
+// jwkStart does not match a heading in brackets above a PEM block.
+var jwkStart = regexp.MustCompile(`^(\[\s*)?\{`)
+
+// jsonText decodes a saved file. JSON copied from a web page is indented with no-break spaces.
+func jsonText(data []byte) ([]byte, error) {
+	text, err := textfile.Decode(data)
+	return bytes.TrimSpace(bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" "))), err
 }
 
 func parseJWK(text []byte) (*Key, error) {

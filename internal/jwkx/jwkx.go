@@ -3,6 +3,7 @@
 package jwkx
 
 import (
+	"bytes"
 	"crypto"
 	"crypto/ecdsa"
 	"crypto/ed25519"
@@ -26,14 +27,19 @@ type Key struct {
 	Private crypto.Signer
 }
 
-// Parse reads a JWK Set or a lone JWK. As RFC 7517 asks, it skips the keys that it cannot use,
-// and says how many those were.
+// Parse reads a JWK Set, a bare array of JWKs or a lone one. As RFC 7517 asks, it skips the keys
+// that it cannot use, and says how many those were.
 func Parse(data []byte) (keys []Key, skipped int, err error) {
 	var doc struct {
-		Keys *jsonx.List[json.RawMessage] `json:"keys"`
-		Type string                       `json:"kty"`
+		Keys       *jsonx.List[json.RawMessage] `json:"keys"`
+		Type       string                       `json:"kty"`
+		Ciphertext json.RawMessage              `json:"ciphertext"`
 	}
-	if err := jsonx.Decode(data, maxDepth, &doc); err != nil {
+	var into any = &doc
+	if bytes.HasPrefix(jsonx.Trim(data), []byte("[")) {
+		into = &doc.Keys
+	}
+	if err := jsonx.Decode(data, maxDepth, into); err != nil {
 		return nil, 0, err
 	}
 	var members []json.RawMessage
@@ -42,6 +48,8 @@ func Parse(data []byte) (keys []Key, skipped int, err error) {
 		members = *doc.Keys
 	case doc.Type != "":
 		members = append(members, jsonx.Trim(data))
+	case doc.Ciphertext != nil:
+		return nil, 0, errors.New("the JWK is encrypted (JWE); decrypt it first")
 	default:
 		return nil, 0, errors.New(`the JSON has neither "keys" nor "kty", so it is not a JWK Set or a JWK`)
 	}
