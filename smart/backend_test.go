@@ -1,0 +1,65 @@
+package smart_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/smart"
+)
+
+func TestABackendRenewsOnceForAllCallers(t *testing.T) {
+	withEHR(t, func(t *testing.T, e *ehr) {
+		b := e.backend(smart.BackendConfig{})
+		together(20, func(int) { assert.Equal(t, "access-1", token(t, b)) })
+		time.Sleep(time.Hour)
+		together(20, func(int) { assert.Equal(t, "access-2", token(t, b)) })
+		together(20, func(int) { assert.Equal(t, "access-3", must(b.Token(t.Context(), "access-2")).Reveal()) })
+		require.NoError(t, b.Revoke(t.Context()))
+		assert.Equal(t, "access-3", e.last("/revoke").form.Get("token"))
+		assert.Equal(t, "access-4", token(t, b))
+	})
+}
+
+func TestABackendsDefaultScopeSuitsTheServer(t *testing.T) {
+	type row struct {
+		capabilities []string
+		want         string
+	}
+	each(t, map[string]row{
+		"not stated": {nil, "system/*.rs"}, "v1": {[]string{"permission-v1"}, "system/*.read"},
+		"both": {[]string{"permission-v1", "permission-v2"}, "system/*.rs"},
+	}, func(t *testing.T, e *ehr, row row) {
+		e.wellKnown["capabilities"] = row.capabilities
+		token(t, e.backend(smart.BackendConfig{ClientSecret: "s"}))
+		assert.Equal(t, row.want, e.last("/token").form.Get("scope"))
+		assert.Equal(t, basic("service:s"), e.last("/token").header.Get("Authorization"))
+	})
+}
+
+func TestGrantReportsWhatTheServerGranted(t *testing.T) {
+	type row struct {
+		scope  any
+		ignore bool
+		want   smart.Scope
+	}
+	each(t, map[string]row{
+		"less": {"system/Patient.rs", false, "system/Patient.rs"}, "not stated": {nil, false, "system/*.rs"},
+		"none": {"none", false, "none"}, "none, ignored": {"none", true, "system/*.rs"},
+	}, func(t *testing.T, e *ehr, row row) {
+		e.editReply = set(object{"scope": row.scope})
+		grant, err := e.backend(smart.BackendConfig{IgnoreGrantedScope: row.ignore}).Grant(t.Context())
+		require.NoError(t, err)
+		assert.Equal(t, smart.Grant{Requested: smart.Scopes{"system/*.rs"}, Scopes: smart.Scopes{row.want}, Expiry: time.Now().Add(time.Hour)}, grant)
+	})
+}
+
+func TestABackendIsNeverToldToLogInAgain(t *testing.T) {
+	withEHR(t, func(t *testing.T, e *ehr) {
+		e.handle("/token", answer(400, object{"error": "invalid_grant"}))
+		assert.ErrorIs(t, tokenError(t, e.backend(smart.BackendConfig{})), ehrkit.ErrUnauthorized)
+	})
+}
