@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/bulk"
 	"github.com/ehrkit/ehrkit/fhir"
 	"github.com/ehrkit/ehrkit/internal/access"
 	"github.com/ehrkit/ehrkit/internal/httpx"
@@ -21,6 +22,7 @@ const (
 	opConfigure = "configure"
 	// defaultConnections is low because the terms of use ask for a moderate request rate.
 	defaultConnections = 4
+	maxConnections     = 256
 )
 
 // Config describes one registration with one organization. An app sets ClientSecret, RedirectURL
@@ -75,8 +77,8 @@ type Client struct {
 
 // New checks cfg. It makes no request.
 func New(cfg Config) (*Client, error) {
-	if cfg.Connections < 0 {
-		return nil, httpx.Invalid(vendor, opConfigure, "Connections is negative; leave it zero for the default")
+	if cfg.Connections < 0 || cfg.Connections > maxConnections {
+		return nil, httpx.Invalid(vendor, opConfigure, "Connections must be between 1 and %d, or zero for the default", maxConnections)
 	}
 	c := &Client{connections: cmp.Or(cfg.Connections, defaultConnections)}
 	fallback, err := oauthEndpoints(cfg.OAuthURL)
@@ -104,7 +106,9 @@ func New(cfg Config) (*Client, error) {
 			BaseURL: cfg.BaseURL, ClientID: cfg.ClientID, Key: cfg.Key, Scopes: scopesOr(cfg.Scopes, defaultBackendScopes),
 			CheckScopes: checkBackendScopes, FallbackEndpoints: fallback, HTTP: pooled, Vendor: vendor, Now: cfg.Now,
 		},
-		FHIR: fhir.Config{BaseURL: cfg.BaseURL, HTTP: limited, Vendor: vendor},
+		Bulk: bulk.Config{
+			BaseURL: cfg.BaseURL, Concurrency: c.connections, Quirks: bulk.Quirks{GroupOnly: true}, HTTP: limited, Vendor: vendor, Now: cfg.Now,
+		},
 	})
 	if err != nil {
 		return nil, err

@@ -121,7 +121,7 @@ func TestABadConfigNamesItsField(t *testing.T) {
 		"BaseURL uses plain HTTP":  func(c *geniusdoc.Config) { c.BaseURL = "http://gd.example" },
 		"OAuthURL uses plain HTTP": func(c *geniusdoc.Config) { c.OAuthURL = "http://gd.example" },
 		"ClientID is missing":      func(c *geniusdoc.Config) { c.ClientID = "" },
-		"Connections is negative":  func(c *geniusdoc.Config) { c.Connections = -1 },
+		"Connections must be":      func(c *geniusdoc.Config) { c.Connections = -1 },
 		"one client for each":      func(c *geniusdoc.Config) { c.Key, c.ClientSecret = testKey(), "Marker" },
 		"needs a user":             func(c *geniusdoc.Config) { c.Key, c.Scopes = testKey(), smart.Scopes{"patient/*.rs"} },
 		"SessionTTL":               func(c *geniusdoc.Config) { c.AdjustSMART = func(s *smart.Config) { s.SessionTTL = -1 } },

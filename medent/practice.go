@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/bulk"
 	"github.com/ehrkit/ehrkit/fhir"
 	"github.com/ehrkit/ehrkit/internal/access"
 	"github.com/ehrkit/ehrkit/internal/httpx"
@@ -82,7 +83,10 @@ func (c *Client) newPractice(id string) (*Practice, error) {
 			BaseURL: base, ClientID: cfg.ClientID, Key: cfg.Key, Scopes: cfg.Scopes, CheckScopes: checkBackendScopes,
 			Endpoints: endpoints, HTTP: options, Vendor: vendor, Now: cfg.Now,
 		},
-		FHIR: fhir.Config{BaseURL: base, HTTP: options, Vendor: vendor},
+		Bulk: bulk.Config{
+			BaseURL: base, Concurrency: cfg.Connections, HTTP: options, Vendor: vendor, Now: cfg.Now,
+			Quirks: bulk.Quirks{GroupOnly: true, SinceOnly: true, OneAtATime: true, Unprocessed503: true},
+		},
 	})
 	if err != nil {
 		return nil, err

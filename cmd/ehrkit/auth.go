@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/bulk"
 	"github.com/ehrkit/ehrkit/fhir"
 	"github.com/ehrkit/ehrkit/geniusdoc"
 	"github.com/ehrkit/ehrkit/medent"
@@ -34,21 +35,34 @@ type serverFlags struct {
 // connection is a server as the flags describe it.
 type connection struct {
 	fhir *fhir.Client
-	// backend and key are nil without --client-id and --key.
+	// bulk, backend and key are nil without --client-id and --key.
+	bulk    *bulk.Client
 	backend *smart.Backend
 	key     *smart.Key
 }
 
 // vendorClient is what medent.Practice and geniusdoc.Client have in common.
-type vendorClient interface {
-	FHIR() *fhir.Client
+type vendorClient[T any] interface {
+	WithTokens(ehrkit.TokenSource) T
 	Backend() *smart.Backend
+	FHIR() *fhir.Client
+	Bulk() *bulk.Client
 }
 
 // fhirClient authorizes by the flags, or else by a ready token, or else not at all.
 func (f serverFlags) fhirClient(_ context.Context, con *console) (*fhir.Client, error) {
 	c, err := f.connect(con, ehrkit.HTTP{}, 0)
 	return c.fhir, err
+}
+
+// bulkClient authorizes by the flags alone, because an export outlasts any ready token.
+// concurrency replaces the default, unless it is zero.
+func (f serverFlags) bulkClient(con *console, concurrency int) (*bulk.Client, error) {
+	if f.ClientID == "" || f.Key == "" {
+		return nil, exitf(exitUsage, "an export needs both --client-id and --key")
+	}
+	c, err := f.connect(con, ehrkit.HTTP{}, concurrency)
+	return c.bulk, err
 }
 
 // connect makes no request. connections replaces a vendor's default limit, unless it is zero.
@@ -99,19 +113,37 @@ func (f serverFlags) asBackend(options ehrkit.HTTP, connections int) (c connecti
 	if c.backend, err = smart.NewBackend(cfg); err != nil {
 		return c, err
 	}
-	if f.Vendor == "" {
-		c.fhir, err = fhir.New(fhir.Config{BaseURL: f.FHIRURL, Tokens: c.backend, HTTP: options})
+	switch f.Vendor {
+	case "medent":
+		practice, err := newPractice(cfg, connections)
+		if err != nil {
+			return c, err
+		}
+		return through(c, practice, f.TokenURL), nil
+	case "geniusdoc":
+		client, err := geniusdoc.New(geniusdoc.Config{
+			BaseURL: f.FHIRURL, ClientID: f.ClientID, Key: c.key, Scopes: scopes, Connections: connections, HTTP: options,
+		})
+		if err != nil {
+			return c, err
+		}
+		return through(c, client, f.TokenURL), nil
+	}
+	if c.bulk, err = bulk.New(bulk.Config{BaseURL: f.FHIRURL, Tokens: c.backend, Concurrency: connections, HTTP: options}); err != nil {
 		return c, err
 	}
-	vendor, err := newVendorClient(cfg, connections)
-	if err != nil {
-		return c, err
-	}
-	if f.TokenURL == "" {
+	c.fhir, err = fhir.New(fhir.Config{BaseURL: f.FHIRURL, Tokens: c.backend, HTTP: options})
+	return c, err
+}
+
+// through completes c with a vendor's clients, and with its token endpoint unless one was given.
+func through[T vendorClient[T]](c connection, vendor T, tokenURL string) connection {
+	if tokenURL == "" {
 		c.backend = vendor.Backend()
 	}
-	c.fhir = vendor.FHIR().WithTokens(c.backend)
-	return c, nil
+	vendor = vendor.WithTokens(c.backend)
+	c.fhir, c.bulk = vendor.FHIR(), vendor.Bulk()
+	return c
 }
 
 // loadKey never repeats the path, in case the key itself was given in its place.
@@ -135,12 +167,7 @@ func loadKey(path string) (*smart.Key, error) {
 	return smart.ParseKey(data)
 }
 
-func newVendorClient(cfg smart.BackendConfig, connections int) (vendorClient, error) {
-	if cfg.Vendor == "geniusdoc" {
-		return geniusdoc.New(geniusdoc.Config{
-			BaseURL: cfg.BaseURL, ClientID: cfg.ClientID, Key: cfg.Key, Scopes: cfg.Scopes, Connections: connections, HTTP: cfg.HTTP,
-		})
-	}
+func newPractice(cfg smart.BackendConfig, connections int) (*medent.Practice, error) {
 	base, id, err := medent.SplitURL(cfg.BaseURL)
 	if err != nil {
 		return nil, err

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/bulk"
 	"github.com/ehrkit/ehrkit/fhir"
 	"github.com/ehrkit/ehrkit/fhir/uscore"
 	"github.com/ehrkit/ehrkit/internal/httpx"
@@ -20,15 +21,18 @@ type Server struct {
 	App     *smart.Client
 	Backend *smart.Backend
 	FHIR    *fhir.Client
+	Bulk    *bulk.Client
 	Tokens  ehrkit.TokenSource
+
+	bulkConfig bulk.Config
 }
 
 // Config describes a registration. Which of the two it is for is decided by Backend.Key.
 type Config struct {
 	App     smart.Config
 	Backend smart.BackendConfig
-	// FHIR needs no Tokens.
-	FHIR fhir.Config
+	// Bulk needs no Tokens. Its URL and options serve for searches too.
+	Bulk bulk.Config
 }
 
 // CheckRole refuses a registration that is both an app and a backend service. A client that was
@@ -42,20 +46,23 @@ func CheckRole(app smart.Config, key *smart.Key) error {
 
 // New makes no request.
 func New(cfg Config) (Server, error) {
-	var s Server
+	s := Server{bulkConfig: cfg.Bulk}
 	var err error
 	if cfg.Backend.Key != nil {
 		s.Backend, err = smart.NewBackend(cfg.Backend)
 		s.Tokens = s.Backend
 	} else {
 		s.App, err = smart.New(cfg.App)
-		s.Tokens = refusal{cfg.FHIR.Vendor, "there is no token: pass a user's session to WithTokens, or set Config.Key for a backend service"}
+		s.Tokens = refusal{cfg.Bulk.Vendor, "there is no token: pass a user's session to WithTokens, or set Config.Key for a backend service"}
 	}
 	if err != nil {
 		return Server{}, err
 	}
-	cfg.FHIR.Tokens = s.Tokens
-	s.FHIR, err = fhir.New(cfg.FHIR)
+	s.bulkConfig.Tokens = s.Tokens
+	if s.Bulk, err = bulk.New(s.bulkConfig); err != nil {
+		return Server{}, err
+	}
+	s.FHIR, err = fhir.New(fhir.Config{BaseURL: cfg.Bulk.BaseURL, Tokens: s.Tokens, HTTP: cfg.Bulk.HTTP, Vendor: cfg.Bulk.Vendor})
 	return s, err
 }
 
@@ -68,7 +75,8 @@ func (s Server) WithTokens(tokens ehrkit.TokenSource) Server {
 	case isSession && !strings.EqualFold(strings.TrimRight(session.Info().BaseURL, "/"), s.FHIR.BaseURL()):
 		tokens = refusal{s.FHIR.Vendor(), "the session is from another FHIR server, so its token was not sent"}
 	}
-	s.Tokens, s.FHIR = tokens, s.FHIR.WithTokens(tokens)
+	s.Tokens, s.bulkConfig.Tokens, s.FHIR = tokens, tokens, s.FHIR.WithTokens(tokens)
+	s.Bulk, _ = bulk.New(s.bulkConfig) // New has accepted this configuration
 	return s
 }
 
