@@ -273,14 +273,15 @@ func TestAnEndlessDocumentIsStreamedOrRefusedButNeverHeld(t *testing.T) {
 
 func TestNestingLimitInAWrappedDocument(t *testing.T) {
 	t.Parallel()
-	for depth, want := range map[int]error{10: nil, 11: ehrkit.ErrLimitExceeded} {
+	for depth, want := range map[int]error{1500: nil, 1501: ehrkit.ErrLimitExceeded} {
 		for _, body := range []string{
 			`{"x":` + strings.Repeat("[", depth-1) + strings.Repeat("]", depth-1) + `,"data":"aGk=","resourceType":"Binary"}`,
 			strings.Replace(binaryInXML("hi"), "<data", strings.Repeat("<x>", depth-1)+strings.Repeat("</x>", depth-1)+"<data", 1),
 		} {
-			client := startStub(t, stubRoutes{"*": answerJSON(body)}).client(t, withLimits(ehrkit.Limits{Depth: 10}))
-			_, _, err := client.ReadAttachment(t.Context(), fhir.Attachment{URL: "Binary/1"})
-			assert.ErrorIs(t, err, want, body)
+			client := startStub(t, stubRoutes{"*": answerJSON(body)}).client(t, withLimits(ehrkit.Limits{Depth: 1500}))
+			data, _, err := client.ReadAttachment(t.Context(), fhir.Attachment{URL: "Binary/1"})
+			assert.ErrorIs(t, err, want, body[:5])
+			assert.Equal(t, want == nil, string(data) == "hi", body[:5])
 		}
 	}
 }

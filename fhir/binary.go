@@ -50,7 +50,11 @@ func (c *Client) unwrapJSON(content *Content, a Attachment) error {
 		if err := jsonx.CheckDepth(seen.Bytes(), limits.Depth); err != nil {
 			return content.resp.Fail(ehrkit.ErrLimitExceeded, "%v", err)
 		}
-		switch r, _ := ParseResource(seen.Bytes()); cmp.Or(r.Type(), head.resourceType) {
+		var r Resource
+		if text := jsonx.Trim(seen.Bytes()); json.Valid(text) {
+			r, _ = newResource(text) // JSON that is no resource is the document itself
+		}
+		switch cmp.Or(r.Type(), head.resourceType) {
 		case "OperationOutcome":
 			content.resp.Body = seen.Bytes()
 			issues, _ := outcome.Parse(seen.Bytes())

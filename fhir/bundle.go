@@ -8,8 +8,8 @@ import (
 	"io"
 	"log/slog"
 	"strings"
+	"unicode/utf8"
 
-	"github.com/ehrkit/ehrkit"
 	"github.com/ehrkit/ehrkit/internal/httpx"
 	"github.com/ehrkit/ehrkit/internal/jsonx"
 	"github.com/ehrkit/ehrkit/internal/textfile"
@@ -117,21 +117,21 @@ func (b Bundle) loss() string {
 	return ""
 }
 
-// decodeFile reads JSON that a user hands us, however an editor saved it.
+// decodeFile reads JSON that a user hands us. It refuses text in a legacy code
+// page, whose letters would be replaced in silence.
 func decodeFile(op string, data []byte, v any) error {
-	defaults, err := httpx.WithDefaults(ehrkit.HTTP{})
-	if err == nil {
-		data, err = textfile.Decode(data)
+	text, err := validJSON(op, data)
+	if err != nil {
+		return err
+	}
+	if !utf8.Valid(text) {
+		_, err = textfile.Decode(data) // names the line
 	}
 	if err == nil {
-		err = jsonx.Decode(data, defaults.Limits.Depth, v)
+		err = jsonx.Redact(json.Unmarshal(text, v))
 	}
-	if err == nil {
-		return nil
+	if err != nil {
+		return httpx.Invalid("fhir", op, "%v", err)
 	}
-	e := &ehrkit.Error{Vendor: "fhir", Op: op, Kind: ehrkit.ErrInvalidInput, Message: err.Error()}
-	if errors.Is(err, jsonx.ErrTooDeep) {
-		e.Kind = ehrkit.ErrLimitExceeded
-	}
-	return e
+	return nil
 }

@@ -40,7 +40,7 @@ func TestEveryPublishedBundleKeepsAllItsEntries(t *testing.T) {
 				Resource json.RawMessage
 			}
 		}
-		require.NoError(t, json.Unmarshal([]byte(strings.ReplaceAll(string(data), "\r\n", "\n")), &want))
+		require.NoError(t, json.Unmarshal(data, &want))
 		bundle, err := fhir.ParseBundle(data)
 		require.NoError(t, err, name)
 		assert.Empty(t, bundle.Unread, name)
@@ -71,14 +71,13 @@ func TestFindAgreesWithTheSpecificationsExampleOfReferences(t *testing.T) {
 func TestABundleFileReadsTheSameHoweverItWasSaved(t *testing.T) {
 	t.Parallel()
 	const clean = "{\"resourceType\":\"Bundle\",\n\"entry\":[{\"resource\":{\"resourceType\":\"Patient\",\n\"id\":\"é\"}}]}"
-	want, err := fhir.ParseBundle([]byte(clean))
-	require.NoError(t, err)
 	utf16, err := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(clean)
 	require.NoError(t, err)
 	for _, saved := range []string{"\uFEFF" + clean, " " + strings.ReplaceAll(clean, "\n", "\r\n") + "\r\n", utf16} {
 		got, err := fhir.ParseBundle([]byte(saved))
 		require.NoError(t, err)
-		assert.Equal(t, want, got)
+		assert.Equal(t, "é", got.Entries[0].Resource.ID())
+		assert.JSONEq(t, clean, string(got.Resource.JSON()))
 	}
 }
 
