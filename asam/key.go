@@ -23,6 +23,9 @@ func ParseKey(data []byte, password ehrkit.Secret) (crypto.Signer, error) {
 	const op = "ParseKey"
 	key, err := keyfile.ParsePrivate(data)
 	if errors.Is(err, keyfile.ErrPKCS12) {
+		if err := checkSHA1(op); err != nil {
+			return nil, err
+		}
 		key, err = parsePFX(keyfile.PKCS12(data), password)
 	}
 	if err != nil {

@@ -88,6 +88,9 @@ func (s *Signer) Sign(launch Launch) (Form, error) {
 	if s == nil || s.public == nil {
 		return Form{}, httpx.Invalid(vendor, op, "the Signer must come from New")
 	}
+	if err := checkSHA1(op); err != nil {
+		return Form{}, err
+	}
 	if err := launch.check(); err != nil {
 		return Form{}, httpx.Invalid(vendor, op, "%v", err)
 	}

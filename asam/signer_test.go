@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto"
 	"crypto/ed25519"
+	"crypto/fips140"
 	"crypto/rsa"
 	"errors"
 	"fmt"
@@ -12,6 +13,8 @@ import (
 	"net/http"
 	"net/http/cookiejar"
 	"net/url"
+	"os"
+	"os/exec"
 	"strings"
 	"testing"
 	"time"
@@ -196,6 +199,23 @@ func TestNothingPrintedOrLoggedHoldsASecret(t *testing.T) {
 	assert.Contains(t, out.String(), "launch refused")
 	assert.NotContains(t, out.String()+page, "MARKER")
 	assert.NotContains(t, out.String(), cfg.Key.(*rsa.PrivateKey).D.String())
+}
+
+func TestFIPSOnlyModeGivesAnErrorAndNoPanic(t *testing.T) {
+	if !fips140.Enforced() {
+		child := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
+		child.Env = append(os.Environ(), "GODEBUG=fips140=only")
+		out, err := child.CombinedOutput()
+		require.NoError(t, err, string(out))
+		assert.Contains(t, string(out), "--- PASS: "+t.Name())
+		return
+	}
+	_, signErr := newSigner(t, config(t)).Sign(plain)
+	_, verifyErr := asam.Verify("", onFile(t, 0))
+	_, keyErr := asam.ParseKey([]byte(read(t, "3des.pfx")), "pässword")
+	for _, err := range []error{signErr, verifyErr, keyErr} {
+		assert.ErrorContains(t, err, "fips140=only")
+	}
 }
 
 func BenchmarkSign(b *testing.B) {

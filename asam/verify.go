@@ -55,6 +55,9 @@ func (o VerifyOptions) LogValue() slog.Value { return slog.StringValue(fmt.Sprin
 // record of the forms that it has seen, so it is not a sign-on server.
 func Verify(body string, opts VerifyOptions) (Launch, error) {
 	const op = "Verify"
+	if err := checkSHA1(op); err != nil {
+		return Launch{}, err
+	}
 	public, err := rsaKey(opts.Key)
 	if err != nil {
 		return Launch{}, httpx.Invalid(vendor, op, "VerifyOptions.Key %v", err)
