@@ -5,7 +5,9 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/rsa"
+	"crypto/sha256"
 	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
@@ -90,7 +92,21 @@ func TestRegisteredKeyIsKnownByItsThumbprint(t *testing.T) {
 		token.Header["kid"] = kid
 		return fhirPostForm(t, g.TokenURL, assertionForm(t, token, signer, client.Scope))
 	}
-	login(sandbox.OAuthClient{PublicKey: g.Key().Public()}, g.KeyID(), jwt.SigningMethodRS384, g.Key()).want(t, 200)
+	b64 := base64.RawURLEncoding.EncodeToString
+	thumbprint := func(jwk map[string]string) string {
+		canonical, err := json.Marshal(jwk) // sorted and without spaces, as RFC 7638 asks
+		require.NoError(t, err)
+		sum := sha256.Sum256(canonical)
+		return b64(sum[:])
+	}
+	point, err := key.PublicKey.Bytes()
+	require.NoError(t, err)
+	ecID := thumbprint(map[string]string{"kty": "EC", "crv": "P-384", "x": b64(point[1:49]), "y": b64(point[49:])})
+	rsaID := thumbprint(map[string]string{"kty": "RSA", "e": "AQAB", "n": b64(g.Key().N.Bytes())})
+	assert.Equal(t, rsaID, g.KeyID())
+	assert.Equal(t, rsaID, fhirDo(t, http.MethodGet, g.JWKSURL, "").text("keys.kid"))
+	login(sandbox.OAuthClient{PublicKey: g.Key().Public()}, rsaID, jwt.SigningMethodRS384, g.Key()).want(t, 200)
+	login(sandbox.OAuthClient{PublicKey: key.Public()}, ecID, jwt.SigningMethodES384, key).want(t, 200)
 	named := sandbox.OAuthClient{PublicKey: key.Public(), KeyID: "mine"}
 	login(named, "mine", jwt.SigningMethodES384, key).want(t, 200)
 	login(named, "mine", jwt.SigningMethodES384, newECKey(t, elliptic.P384())).refused(t, "invalid_client", "signature")
@@ -225,7 +241,7 @@ func TestInvalidFHIROptionsAreNamed(t *testing.T) {
 		_, err := sandbox.Start(cfg)
 		assert.ErrorContains(t, err, cause)
 	}
-	// The largest sandbox starts, since charts are written on first use.
+	// The limits themselves are allowed, and cost little, since charts are written on first use.
 	largest := sandbox.New(t, sandbox.Config{Medent: sandbox.MedentOptions{Practices: 10_000, FHIR: sandbox.FHIROptions{Patients: 10_000}}})
 	assert.Len(t, largest.Medent.Practices, 10_000)
 }

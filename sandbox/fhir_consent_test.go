@@ -50,6 +50,16 @@ func TestConsentPageLetsTheUserStrikeOutScopes(t *testing.T) {
 	assert.Equal(t, "access_denied", queryOf(t, denied).Get("error"))
 }
 
+func TestConsentPageAsksForNoPasswordInAnEHRLaunch(t *testing.T) {
+	t.Parallel()
+	m := fhirSandbox(t, sandbox.Config{}).Medent
+	p := m.Practices[0].FHIRServer
+	request := authorizeURL(m.AuthServer, p, "launch user/*.rs", "launch", queryOf(t, p.LaunchURL("/launch")).Get("launch"))
+	form := pageForm(fhirDo(t, http.MethodGet, request, "").want(t, 200))
+	assert.False(t, form.Has("password"))
+	assert.True(t, queryOf(t, fhirPostForm(t, request, form).want(t, 302).header.Get("Location")).Has("code"))
+}
+
 func TestConsentPageShowsMarkupAsText(t *testing.T) {
 	t.Parallel()
 	_, g := geniusDocWith(t, sandbox.GeniusDocOptions{})

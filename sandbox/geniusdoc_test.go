@@ -234,6 +234,18 @@ func TestGeniusDocTokensCanBeEnded(t *testing.T) {
 	geniusDocPost(t, g, "/token", refreshForm(kept)).refused(t, "invalid_grant", "refresh token")
 }
 
+func TestRequestsMadeInTurnNeverCountAsTwoConnections(t *testing.T) {
+	t.Parallel()
+	_, g := geniusDocWith(t, sandbox.GeniusDocOptions{})
+	token := g.AccessToken()
+	// A large body of declared length can reach the client before its handler has returned.
+	file := fhirGet(t, startExport(t, g.FHIRServer, token, "?_type=Observation"), token).text("output.url")
+	for range 50 {
+		fhirGet(t, file, token).want(t, 200)
+	}
+	assert.Equal(t, 1, g.PeakConnections())
+}
+
 func TestGeniusDocExport(t *testing.T) {
 	t.Parallel()
 	sb, g := geniusDocWith(t, sandbox.GeniusDocOptions{ResourcesPerFile: 4, FHIR: sandbox.FHIROptions{Patients: 5, ExportTime: time.Minute}})

@@ -40,7 +40,8 @@ func (m medentRegistration) texts(name string) []string {
 func (m *Medent) serveRegistration(w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(r.Body) // It is in memory already.
 	var form medentRegistration
-	code, problem := "invalid_client_metadata", ""
+	var problem string
+	code := "invalid_client_metadata"
 	switch {
 	case len(bytes.TrimSpace(body)) == 0:
 		problem = "Registration required by server."
