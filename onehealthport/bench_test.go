@@ -41,26 +41,32 @@ func submitFolder(t testing.TB, client *onehealthport.Client, dir string, concur
 
 // BenchmarkBatchScaling times 10,000 files of 32 KiB against 1,000, from listing the folder to
 // closing the journal. The target is a ratio of at most 11. The small batch is the mean of ten
-// runs, half before the large one and half after, so that both meet the same machine.
+// runs, half before the large one and half after, so that both meet the same machine. The ratio of
+// bytes allocated does not depend on what else the machine is doing.
 func BenchmarkBatchScaling(b *testing.B) {
 	client, xml := clientOf(b, gateway(accept)), sized(32<<10)
 	dirs := map[int]string{1_000: folderOf(b, 1_000, xml), 10_000: folderOf(b, 10_000, xml)}
-	spent := map[int]time.Duration{}
+	spent, allocated := map[int]time.Duration{}, map[int]uint64{}
 	for b.Loop() {
 		for i := range 11 {
 			count := 1_000
 			if i == 5 {
 				count = 10_000
 			}
+			var before, after runtime.MemStats
+			runtime.ReadMemStats(&before)
 			start := time.Now()
 			require.Equal(b, count, submitFolder(b, client, dirs[count], 0))
 			spent[count] += time.Since(start)
+			runtime.ReadMemStats(&after)
+			allocated[count] += after.TotalAlloc - before.TotalAlloc
 		}
 	}
 	small, large := spent[1_000].Seconds()/10, spent[10_000].Seconds()
 	b.ReportMetric(small/float64(b.N), "s/1000")
 	b.ReportMetric(large/float64(b.N), "s/10000")
 	b.ReportMetric(large/small, "ratio")
+	b.ReportMetric(10*float64(allocated[10_000])/float64(allocated[1_000]), "allocation-ratio")
 }
 
 func liveHeap() float64 {

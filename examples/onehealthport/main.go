@@ -16,7 +16,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -112,7 +111,7 @@ func readDocument(args []string, env onehealthport.Environment) ([]byte, error) 
 	case len(args) > 1:
 		return nil, errors.New(`name one file; "ehrkit submit" sends many`)
 	case len(args) == 1:
-		return os.ReadFile(filepath.Clean(args[0]))
+		return os.ReadFile(args[0]) //nolint:gosec // Whoever runs the program chooses the file.
 	case env == onehealthport.Production:
 		return nil, errors.New("name a file: the made-up document is not for production")
 	}
