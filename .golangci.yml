@@ -51,6 +51,7 @@ linters:
     depguard:
       rules:
         # Imports point one way: ehrkit <- internal <- smart, fhir <- bulk <- vendors <- cluster, cmd, examples.
+        # The exception is internal/access, which stands between bulk and the vendors.
         base:
           list-mode: lax
           files: ["${base-path}/*.go", "!$test"]
@@ -61,6 +62,7 @@ linters:
           files:
             - "${base-path}/{internal,smart,fhir,bulk,iheal,asam,medent,onehealthport,geniusdoc}/**"
             - "!$test"
+          allow: [github.com/ehrkit/ehrkit/onehealthport/internal]
           deny:
             - {pkg: github.com/ehrkit/ehrkit/iheal, desc: only the top layer imports a vendor}
             - {pkg: github.com/ehrkit/ehrkit/asam, desc: only the top layer imports a vendor}
@@ -71,13 +73,13 @@ linters:
             - {pkg: github.com/ehrkit/ehrkit/sandbox, desc: client and simulator share no code}
         smart:
           list-mode: lax
-          files: ["${base-path}/{internal,smart}/**", "!$test"]
+          files: ["${base-path}/{internal,smart}/**", "!${base-path}/internal/access/**", "!$test"]
           deny:
             - {pkg: github.com/ehrkit/ehrkit/fhir, desc: smart and internal stand below or beside fhir}
             - {pkg: github.com/ehrkit/ehrkit/bulk, desc: smart and internal stand below bulk}
         fhir:
           list-mode: lax
-          files: ["${base-path}/{internal,fhir}/**", "!$test"]
+          files: ["${base-path}/{internal,fhir}/**", "!${base-path}/internal/access/**", "!$test"]
           deny:
             - {pkg: github.com/ehrkit/ehrkit/smart, desc: fhir and internal stand below or beside smart}
             - {pkg: github.com/ehrkit/ehrkit/bulk, desc: fhir and internal stand below bulk}
