@@ -39,6 +39,9 @@ type CCDA struct {
 	// XML is the document, byte for byte as the server has it.
 	XML       []byte
 	Reference uscore.DocumentReference
+	// Others is how many more current C-CDAs [Client.CCDA] found. If it is not zero, the server
+	// keeps several, such as one for each visit, and this one is not the whole record.
+	Others int
 }
 
 // Format writes the size and nothing of the content.
@@ -50,15 +53,23 @@ func (d CCDA) Format(f fmt.State, _ rune) {
 func (d CCDA) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(d)) }
 
 // CCDA fetches the patient's C-CDA, for all dates or for a period such as [fhir.Between] gives.
-// Of several it takes the newest, preferring current ones; [Client.CCDAs] gives them all. If there
-// is none, or only ones that were entered in error, it fails with [ehrkit.ErrNotFound].
+// Of several it takes the newest, preferring current ones, and counts the rest in [CCDA.Others];
+// [Client.CCDAs] gives them all. If there is none, or only ones that were entered in error, it
+// fails with [ehrkit.ErrNotFound].
 func (c *Client) CCDA(ctx context.Context, patientID string, params ...fhir.Param) (CCDA, error) {
 	var best *uscore.DocumentReference
+	current := 0
 	for reference, err := range c.summaries(ctx, patientID, params) {
 		if err != nil {
 			return CCDA{}, err
 		}
-		if reference.Status != "entered-in-error" && (best == nil || preferred(reference, *best)) {
+		if reference.Status == "entered-in-error" {
+			continue
+		}
+		if reference.Status != "superseded" {
+			current++
+		}
+		if best == nil || preferred(reference, *best) {
 			best = &reference
 		}
 	}
@@ -66,7 +77,11 @@ func (c *Client) CCDA(ctx context.Context, patientID string, params ...fhir.Para
 		return CCDA{}, &ehrkit.Error{Vendor: vendor, Op: opCCDA, Kind: ehrkit.ErrNotFound,
 			Message: "the server has no C-CDA for this patient and period"}
 	}
-	return c.download(ctx, *best)
+	document, err := c.download(ctx, *best)
+	if err == nil {
+		document.Others = max(current-1, 0)
+	}
+	return document, err
 }
 
 func preferred(a, b uscore.DocumentReference) bool {

@@ -68,6 +68,7 @@ func TestTheNewestCurrentCCDAIsChosenAndAllAreReachable(t *testing.T) {
 	got, err := gd.CCDA(t.Context(), "1001")
 	require.NoError(t, err)
 	assert.Equal(t, "newest", got.Reference.ID)
+	assert.Equal(t, 2, got.Others)
 
 	all, err := testkit.Collect(gd.CCDAs(t.Context(), "1001"))
 	require.NoError(t, err)

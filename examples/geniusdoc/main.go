@@ -1,5 +1,5 @@
-// Command geniusdoc logs a patient in to GeniusDoc, and prints their lab results, the size of their
-// chart and that of their C-CDA.
+// Command geniusdoc logs a patient in to GeniusDoc, and prints their lab results and the sizes of
+// their chart and their C-CDAs.
 //
 // With none of its variables set it runs against the sandbox. For a server, set GENIUSDOC_FHIR_URL,
 // GENIUSDOC_CLIENT_ID, GENIUSDOC_CLIENT_SECRET, GENIUSDOC_REDIRECT_URL and, if the server has no
@@ -102,11 +102,12 @@ func report(ctx context.Context, cfg geniusdoc.Config, visit browser, out io.Wri
 		fmt.Fprintf(out, "%.10s  %s: %s\n", result.EffectiveDate(), result.Code, result.Value)
 	}
 
-	document, err := gd.CCDA(ctx, patientID)
-	if err != nil {
-		return err
+	for document, err := range gd.CCDAs(ctx, patientID) {
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(out, "C-CDA: %d bytes, dated %.10s\n", len(document.XML), document.Reference.Date)
 	}
-	fmt.Fprintf(out, "C-CDA: %d bytes\n", len(document.XML))
 	return nil
 }
 

@@ -38,14 +38,15 @@ func readLabs(ctx context.Context, sb *sandbox.Sandbox, out io.Writer) (err erro
 
 	// The next request meets a 401, refreshes the login and goes on.
 	sim.ExpireTokens()
-	for result, err := range gd.LabResults(ctx, patientID, fhir.Between("2025-01-01", "2025-12-31")) {
+	year := fhir.Between("2025-01-01", "2025-12-31")
+	for result, err := range gd.LabResults(ctx, patientID, year) {
 		if err != nil {
 			return err
 		}
 		fmt.Fprintf(out, "  %.10s  %-16s %s\n", result.EffectiveDate(), result.Code, result.Value)
 	}
 
-	document, err := gd.CCDA(ctx, patientID)
+	document, err := gd.CCDA(ctx, patientID, year)
 	if err != nil {
 		return err
 	}
