@@ -21,7 +21,7 @@ func cookieName(state string) string { return cookiePrefix + digest(state)[:16] 
 // cookie returns the cookie of one launch, without a value. Each has its own, so that tabs do not
 // overwrite each other.
 func (c *Client) cookie(state string) *http.Cookie {
-	cookie := &http.Cookie{Name: cookieName(state), Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode} //nolint:gosec // Plain HTTP is loopback only.
+	cookie := &http.Cookie{Name: cookieName(state), Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode}
 	if c.redirect != nil && c.redirect.Scheme == "https" {
 		// EHRs show apps in frames, where browsers keep only a partitioned, cross-site cookie.
 		cookie.Name, cookie.Secure, cookie.SameSite, cookie.Partitioned = hostOnly+cookie.Name, true, http.SameSiteNoneMode, true
@@ -37,13 +37,13 @@ func (c *Client) bind(w http.ResponseWriter, r *http.Request, a Authorization) {
 	for _, old := range open[:max(len(open)+1-maxOpenLaunches, 0)] {
 		c.unbind(w, old.Name)
 	}
-	cookie := c.cookie(a.State) //nolint:gosec // See cookie.
+	cookie := c.cookie(a.State) //nolint:gosec // It lacks Secure only on loopback.
 	cookie.Value, cookie.MaxAge = tagged(c.BaseURL(), a.Binding.Reveal()), int(c.cfg.LaunchTimeout.Seconds())+1
 	http.SetCookie(w, cookie)
 }
 
 func (c *Client) unbind(w http.ResponseWriter, name string) {
-	cookie := c.cookie("") //nolint:gosec // See cookie.
+	cookie := c.cookie("") //nolint:gosec // It lacks Secure only on loopback.
 	cookie.Name, cookie.MaxAge = name, -1
 	http.SetCookie(w, cookie)
 }

@@ -146,7 +146,7 @@ func (s *FileStore) Update(ctx context.Context, key string, change func(current 
 }
 
 func (s *FileStore) read(name string) (value []byte, deadline time.Time, err error) {
-	data, err := os.ReadFile(s.path(name))
+	data, err := os.ReadFile(s.path(name)) //nolint:gosec // The name is a digest, or from a listing.
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, deadline, nil
 	} else if err != nil {
@@ -167,7 +167,7 @@ func (s *FileStore) write(name string, value []byte, deadline time.Time) error {
 }
 
 func (s *FileStore) remove(name string) error {
-	if err := os.Remove(s.path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := os.Remove(s.path(name)); err != nil && !errors.Is(err, fs.ErrNotExist) { //nolint:gosec // The name is a digest, or from a listing.
 		return err
 	}
 	return durable.SyncDir(filepath.Dir(s.path(name)))

@@ -55,7 +55,7 @@ func (s *FileStore) sweep(ctx context.Context, folder string) error {
 			return s.removeIfExpired(name)
 		case strings.HasPrefix(name, ".tmp-"):
 			if info, err := file.Info(); err == nil && time.Since(info.ModTime()) > time.Hour {
-				return os.Remove(filepath.Join(s.dir, folder, name))
+				return os.Remove(filepath.Join(s.dir, folder, name)) //nolint:gosec // The name is a digest, or from a listing.
 			}
 		}
 		return nil
@@ -77,12 +77,12 @@ func (s *FileStore) removeIfExpired(name string) error {
 	if !s.hasExpired(name) {
 		return nil
 	}
-	return os.Remove(s.path(name))
+	return os.Remove(s.path(name)) //nolint:gosec // The name is a digest, or from a listing.
 }
 
 // hasExpired is false for a file that cannot be read: it may be a newer program's login.
 func (s *FileStore) hasExpired(name string) bool {
-	data, err := os.ReadFile(s.path(name))
+	data, err := os.ReadFile(s.path(name)) //nolint:gosec // The name is a digest, or from a listing.
 	if err != nil {
 		return false
 	}

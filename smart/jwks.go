@@ -3,6 +3,7 @@ package smart
 import (
 	"bytes"
 	"crypto"
+	"errors"
 	"net/http"
 	"time"
 
@@ -33,7 +34,7 @@ func (p PublicKey) SameKey(other PublicKey) bool {
 }
 
 // ParseJWKS reads a JWK Set, or a lone JWK, of up to 1 MiB. Keys that are malformed or of an
-// unknown type are skipped, and private members are dropped.
+// unknown type are skipped, unless none would be left. Private members are dropped.
 func ParseJWKS(data []byte) ([]PublicKey, error) {
 	const op = "parse JWKS"
 	if len(data) > keyfile.MaxSize {
@@ -51,7 +52,10 @@ func ParseJWKS(data []byte) ([]PublicKey, error) {
 }
 
 func publicKeys(text []byte) ([]PublicKey, error) {
-	parsed, _, err := jwkx.Parse(text)
+	parsed, skipped, err := jwkx.Parse(text)
+	if len(parsed) == 0 && skipped > 0 {
+		return nil, errors.New("every key in the JWK Set is damaged, or has a kty other than RSA, EC and OKP")
+	}
 	var keys []PublicKey
 	for _, k := range parsed {
 		keys = append(keys, PublicKey{ID: k.ID, Algorithm: Algorithm(k.Algorithm), Use: k.Use, Key: k.Public, Exposed: k.Private != nil})

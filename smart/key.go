@@ -112,10 +112,17 @@ func ParseKey(data []byte) (*Key, error) {
 // jwkStart does not match a heading in brackets above a PEM block.
 var jwkStart = regexp.MustCompile(`^(\[\s*)?\{`)
 
-// jsonText decodes a saved file. JSON copied from a web page is indented with no-break spaces.
+// jsonText decodes a saved file. JSON copied from a web page is indented with no-break spaces, and
+// may have a comment or a Markdown fence on lines around it.
 func jsonText(data []byte) ([]byte, error) {
 	text, err := textfile.Decode(data)
-	return bytes.TrimSpace(bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" "))), err
+	text = bytes.TrimSpace(bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")))
+	start, end := bytes.IndexByte(text, '{'), bytes.LastIndexByte(text, '}')
+	onlyJWK := bytes.Contains(text, []byte(`"kty"`)) && !bytes.Contains(text, []byte("PRIVATE KEY-----"))
+	if onlyJWK && !jwkStart.Match(text) && 0 <= start && start < end {
+		text = text[start : end+1]
+	}
+	return text, err
 }
 
 func parseJWK(text []byte) (*Key, error) {

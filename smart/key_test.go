@@ -64,6 +64,7 @@ func TestAKeyLoadsHoweverItWasSaved(t *testing.T) {
 			"SEC 1":               pemText("EC PRIVATE KEY", must(x509.MarshalECPrivateKey(ecKey))),
 			"after a certificate": certificate + string(must(clientKey.MarshalPEM())),
 			"JWK":                 indented(ecJWK(object{"ext": true, "key_ops": []string{"sign"}})),
+			"JWK in a fence":      "# ours\n```json\n" + strings.Join(strings.Fields(indented(ecJWK(nil))), "") + "\n```",
 			"JWK Set of a pair":   indented(object{"keys": []object{ecJWK(object{"d": nil}), ecJWK(nil)}}),
 			"array of JWKs":       indented([]object{ecJWK(nil)}),
 		},
@@ -126,6 +127,12 @@ func TestTheWrongFileGetsAMessageThatSaysWhatItIs(t *testing.T) {
 			assert.NotContains(t, err.Error(), "marker")
 		}
 	}
+}
+
+func TestAJWKSWithNoUsableKeyIsNotTakenForAnEmptyOne(t *testing.T) {
+	_, err := smart.ParseJWKS([]byte(indented(object{"keys": []object{ecJWK(object{"kty": "ec"})}})))
+	require.ErrorContains(t, err, "every key")
+	assert.Empty(t, must(smart.ParseJWKS([]byte(`{"keys":[]}`))))
 }
 
 func TestKeyFilesAreLimitedToOneMiB(t *testing.T) {

@@ -101,7 +101,7 @@ func (c *Client) entry(r *record) (*Entry, error) {
 	if life := r.Expiry.Sub(c.caller.now()); !r.Ended && life > ttl {
 		ttl = life
 	}
-	value, err := json.Marshal(r)
+	value, err := json.Marshal(r) //nolint:gosec // Storing the tokens is the purpose.
 	return &Entry{Value: value, TTL: ttl}, err
 }
 

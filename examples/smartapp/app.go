@@ -59,7 +59,7 @@ func (a *app) routes() http.Handler {
 
 // remember puts the session's id in a cookie, or removes it if id is empty. Tokens stay on the server.
 func (a *app) remember(w http.ResponseWriter, id string) {
-	cookie := &http.Cookie{Name: sessionCookie, Value: id, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode} //nolint:gosec // Plain HTTP is loopback only.
+	cookie := &http.Cookie{Name: sessionCookie, Value: id, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode}
 	if a.home.Scheme == "https" {
 		// These let the app work in an EHR's frame.
 		cookie.Secure, cookie.SameSite, cookie.Partitioned = true, http.SameSiteNoneMode, true

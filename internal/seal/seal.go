@@ -94,7 +94,7 @@ func (r *Ring) Seal(name string, value []byte) []byte {
 	if len(r.keys) == 0 {
 		return append(r.Header(), value...)
 	}
-	return r.keys[0].aead.Seal(r.Header(), nil, value, append(r.Header(), name...))
+	return r.keys[0].aead.Seal(r.Header(), nil, value, append(r.Header(), name...)) //nolint:gosec // This AEAD draws its own nonce.
 }
 
 // Open reverses Seal.
