@@ -3,11 +3,7 @@ package bulk
 import (
 	"bufio"
 	"bytes"
-	"crypto/md5" //nolint:gosec // Content-MD5 guards against damage, not against an attacker.
-	"crypto/sha256"
-	"encoding/base64"
 	"errors"
-	"hash"
 	"io"
 	"net/http"
 	"strings"
@@ -29,9 +25,6 @@ type body struct {
 	inflater *inflater
 	// packedAtRest says that the file itself is gzip, with no Content-Encoding to say so.
 	packedAtRest bool
-
-	digest hash.Hash
-	wanted []byte
 }
 
 type inflater struct {
@@ -48,7 +41,6 @@ func openBody(resp *httpx.Response) (*body, error) {
 	if resp.Status == http.StatusPartialContent {
 		return b, nil
 	}
-	b.digest, b.wanted = announcedDigest(resp.Header)
 	head := make([]byte, 2)
 	n, _ := io.ReadFull(wire{b}, head) // an error is kept for the next read
 	if b.head = head[:n]; !bytes.Equal(b.head, []byte{0x1f, 0x8b}) {
@@ -114,34 +106,5 @@ func (w wire) Read(p []byte) (n int, err error) {
 		w.broken = w.ended
 	}
 	w.wireBytes += int64(n)
-	if w.digest != nil {
-		w.digest.Write(p[:n])
-	}
 	return n, w.ended
-}
-
-// announcedDigest returns the hash that the headers give for the body, if they give one.
-func announcedDigest(h http.Header) (hash.Hash, []byte) {
-	for _, name := range [...]string{"Content-Digest", "Repr-Digest", "Digest"} {
-		for member := range strings.SplitSeq(h.Get(name), ",") {
-			if algorithm, value, _ := strings.Cut(strings.TrimSpace(member), "="); strings.EqualFold(algorithm, "sha-256") {
-				if sum, _ := base64.StdEncoding.DecodeString(strings.Trim(value, ":")); len(sum) == sha256.Size {
-					return sha256.New(), sum
-				}
-			}
-		}
-	}
-	if sum, _ := base64.StdEncoding.DecodeString(h.Get("Content-Md5")); len(sum) == md5.Size {
-		return md5.New(), sum //nolint:gosec // see the import
-	}
-	return nil, nil
-}
-
-func (b *body) checkDigest() error {
-	// A proxy that compresses a reply leaves the digest of the plain file on it. The gzip stream
-	// has its own checksum.
-	if b.digest == nil || b.inflater != nil || bytes.Equal(b.digest.Sum(nil), b.wanted) {
-		return nil
-	}
-	return flawf("its bytes do not match the digest that came with them")
 }

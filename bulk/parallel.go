@@ -37,7 +37,7 @@ func (x *export) inParallel(parent context.Context, n int, fetch func(context.Co
 				flush, err := fetch(ctx, i)
 				if err != nil {
 					firstFailure.CompareAndSwap(nil, &err)
-					if !concernsOneFile(err) || failuresInARow.Add(1) >= maxFailuresInARow {
+					if !x.concernsOneFile(err) || failuresInARow.Add(1) >= maxFailuresInARow {
 						stop(err)
 					}
 					continue
@@ -64,8 +64,9 @@ func (x *export) inParallel(parent context.Context, n int, fetch func(context.Co
 }
 
 // concernsOneFile tells a failure that says nothing of the other files from one of the disk, the
-// token or the job.
-func concernsOneFile(err error) bool {
+// token or the job, and from a request to stay away for longer than we may wait.
+func (x *export) concernsOneFile(err error) bool {
 	e, ok := errors.AsType[*ehrkit.Error](err)
-	return ok && e.Kind != nil && (e.Op == opDownload || e.Op == opAttachment) && !errors.Is(err, errRelisted)
+	return ok && e.Kind != nil && (e.Op == opDownload || e.Op == opAttachment) && !errors.Is(err, errRelisted) &&
+		e.RetryAfter <= x.client.http.Options().Retry.MaxWait
 }

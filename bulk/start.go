@@ -1,6 +1,7 @@
 package bulk
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -82,7 +83,11 @@ func (x *export) sendKickOff(ctx context.Context, request httpx.Request, next pl
 		}
 		return verdict
 	}
-	return x.client.kickOff(sending, request)
+	job, err := x.client.kickOff(sending, request)
+	if e, ok := errors.AsType[*ehrkit.Error](err); ok && errors.Is(e.Err, context.Canceled) {
+		e.Err = cmp.Or(ctx.Err(), e.Err) // the caller's reason, which may be a deadline
+	}
+	return job, err
 }
 
 func (x *export) withdraw() error {

@@ -2,6 +2,7 @@ package bulk
 
 import (
 	"fmt"
+	"io/fs"
 	"time"
 
 	"github.com/ehrkit/ehrkit/internal/durable"
@@ -139,6 +140,9 @@ func (r *run) apply(rec record) error {
 		r.saved[rec.Saved.Slot] = rec.Saved
 		delete(r.validators, rec.Saved.Slot)
 	case rec.Attachment != nil:
+		if name := rec.Attachment.Name; !isAttachmentName(name, r.plan.Number) || !fs.ValidPath(name) {
+			return errDamagedState
+		}
 		r.attachments[rec.Attachment.Key] = rec.Attachment
 	case rec.Attached != nil:
 		r.attached = rec.Attached

@@ -37,6 +37,8 @@ type transfer struct {
 	verifier  verifier
 	tally     tally
 	validator string
+	// digest is the one announced for the whole file, which runs on through a continuation.
+	digest *announcedDigest
 	// furthest is the most that any attempt has received.
 	furthest int64
 }
@@ -62,7 +64,7 @@ func (t *transfer) adopt(start io.Reader, validator string) bool {
 // forget makes the next attempt start from the first byte.
 func (t *transfer) forget() {
 	t.verifier.reset()
-	t.tally, t.validator = tally{}, ""
+	t.tally, t.validator, t.digest = tally{}, "", nil
 }
 
 func (t *transfer) run(ctx context.Context) error {
@@ -151,7 +153,11 @@ func (t *transfer) consume(resp *httpx.Response) error {
 	if !flawed {
 		return err
 	}
+	// Not even a later run may continue from these bytes.
 	t.forget()
+	if err := t.sink.begin(""); err != nil {
+		return err
+	}
 	if bad.isLimit {
 		return resp.Fail(ehrkit.ErrLimitExceeded, "%s: %v", t.label, bad)
 	}
@@ -174,6 +180,10 @@ func (t *transfer) receive(resp *httpx.Response) error {
 		if !body.packedAtRest {
 			t.validator = validatorOf(resp.Header)
 		}
+		// A proxy that compresses a reply leaves the plain file's digest on it. Gzip has its own checksum.
+		if body.inflater == nil {
+			t.digest = digestIn(resp.Header)
+		}
 		if err := t.sink.begin(t.validator); err != nil {
 			return err
 		}
@@ -185,7 +195,7 @@ func (t *transfer) receive(resp *httpx.Response) error {
 		return flawf("the server answered without sending it")
 	}
 
-	err = t.verifier.readFrom(body, t.sink)
+	err = t.verifier.readFrom(t.digest.watch(body), t.sink)
 	broke := body.broken != nil && errors.Is(err, body.broken)
 	if err == nil && t.verifier.received() < total {
 		err, broke = resp.BadReply("%s: the server sent only a part of the rest", t.label), true
@@ -268,5 +278,5 @@ func (t *transfer) checkWhole(resp *httpx.Response, body *body) error {
 	if file.Size != nil && sum.Bytes != *file.Size && body.wireBytes != *file.Size {
 		return flawf("it has %d bytes and the manifest says %d", sum.Bytes, *file.Size)
 	}
-	return body.checkDigest()
+	return t.digest.check()
 }
