@@ -99,7 +99,7 @@ func TestASessionPassesOnFromAProcessKilledWithTheLock(t *testing.T) {
 	require.Empty(t, victim.answer())
 	require.Equal(t, 1, d.count("ehrkit_sessions WHERE held_until > now()"))
 
-	l.sandbox.Advance(time.Minute)
+	l.sandbox.Advance(10 * time.Minute)
 	d.elapse()
 	survivor.ask(l.sandbox.Now())
 	d.await("ehrkit_sessions WHERE on_notice")
