@@ -73,13 +73,13 @@ linters:
             - {pkg: github.com/ehrkit/ehrkit/sandbox, desc: client and simulator share no code}
         smart:
           list-mode: lax
-          files: ["${base-path}/{internal,smart}/**", "!${base-path}/internal/access/**", "!$test"]
+          files: ["${base-path}/{internal,smart}/**", "!${base-path}/internal/{access,doctor}/**", "!$test"]
           deny:
             - {pkg: github.com/ehrkit/ehrkit/fhir, desc: smart and internal stand below or beside fhir}
             - {pkg: github.com/ehrkit/ehrkit/bulk, desc: smart and internal stand below bulk}
         fhir:
           list-mode: lax
-          files: ["${base-path}/{internal,fhir}/**", "!${base-path}/internal/access/**", "!$test"]
+          files: ["${base-path}/{internal,fhir}/**", "!${base-path}/internal/{access,doctor}/**", "!$test"]
           deny:
             - {pkg: github.com/ehrkit/ehrkit/smart, desc: fhir and internal stand below or beside smart}
             - {pkg: github.com/ehrkit/ehrkit/bulk, desc: fhir and internal stand below bulk}
