@@ -135,6 +135,28 @@ func TestAJWKSWithNoUsableKeyIsNotTakenForAnEmptyOne(t *testing.T) {
 	assert.Empty(t, must(smart.ParseJWKS([]byte(`{"keys":[]}`))))
 }
 
+func TestAJWKWithAnyMemberDamagedIsRefusedOrGivesTheRightKey(t *testing.T) {
+	t.Parallel()
+	for _, jwk := range []func(object) object{ecJWK, rsaJWK} {
+		want := must(smart.ParseKey([]byte(indented(jwk(nil)))))
+		for name := range jwk(nil) {
+			for _, value := range []any{nil, "", "AA", "AQ", "!", 7, object{}, strings.Repeat("_", 128), strings.Repeat("_", 500_000)} {
+				if got, err := smart.ParseKey([]byte(indented(jwk(object{name: value})))); err == nil {
+					assert.Contains(t, []string{"dp", "dq", "qi"}, name, "only these can be worked out again")
+					assert.Equal(t, must(want.MarshalPEM()), must(got.MarshalPEM()))
+				}
+			}
+		}
+	}
+}
+
+func TestRSAKeysInAJWKSAreLimitedInSize(t *testing.T) {
+	for bits, usable := range map[int]bool{16384: true, 18000: false} {
+		_, err := smart.ParseJWKS([]byte(indented(object{"kty": "RSA", "e": "AQAB", "n": base64URL(bytes.Repeat([]byte{0xff}, bits/8))})))
+		assert.Equal(t, usable, err == nil, bits)
+	}
+}
+
 func TestKeyFilesAreLimitedToOneMiB(t *testing.T) {
 	text := indented(ecJWK(nil))
 	for size, want := range map[int]error{1 << 20: nil, 1<<20 + 1: ehrkit.ErrLimitExceeded} {

@@ -177,3 +177,29 @@ func TestImportTakesOverALoginFromOtherCode(t *testing.T) {
 		}
 	})
 }
+
+// By the time a reply is read its code is spent, so no member but the tokens may cost the login.
+func FuzzLaunchContext(f *testing.F) {
+	for _, name := range []string{"patient", "fhirContext", "scope", "expires_in", "need_patient_banner", "id_token"} {
+		f.Add(name, []byte(`["List/1",{"reference":7,"identifier":null}]`))
+	}
+	f.Add("expires_in", []byte("1e400"))
+	f.Fuzz(func(t *testing.T, name string, value []byte) {
+		if name == "access_token" || !json.Valid(value) || len(value) > 1000 || len(name) > 100 {
+			return
+		}
+		c := must(smart.New(smart.Config{
+			BaseURL: fhirBase, ClientID: "app", RedirectURL: redirectURL, Scopes: smart.Scopes{"launch/patient"},
+			Endpoints: smart.Endpoints{Authorization: origin + "/authorize", Token: origin + "/token"},
+			HTTP:      anyHost(answer(200, object{"access_token": "a", name: json.RawMessage(value)})).options(),
+			Now:       func() time.Time { return time.Unix(1900000000, 0) },
+		}))
+		launch := must(c.Begin(t.Context(), smart.LaunchOptions{}))
+		session, err := c.Finish(t.Context(), url.Values{"state": {launch.State}, "code": {"c"}}, launch.Binding)
+		require.NoError(t, err)
+		stored := must(c.Session(t.Context(), session.ID()))
+		assert.Equal(t, "a", token(t, stored))
+		assert.Equal(t, session.Info().Patient, stored.Info().Patient)
+		assert.Len(t, stored.Info().FHIRContext, len(session.Info().FHIRContext))
+	})
+}

@@ -17,7 +17,11 @@ import (
 	"github.com/ehrkit/ehrkit/internal/jsonx"
 )
 
-const maxDepth = 16
+const (
+	maxDepth = 16
+	// maxMember is enough for RSA of 16,384 bits. Checking a far larger key could take hours.
+	maxMember = 3000
+)
 
 // Key is a JWK.
 type Key struct {
@@ -72,7 +76,9 @@ func parseKey(data []byte) (Key, bool) {
 	}
 	material := map[string]json.RawMessage{}
 	for _, name := range []string{"kty", "n", "e", "crv", "x", "y", "d", "p", "q", "dp", "dq", "qi"} {
-		if value := members[name]; value != nil && string(value) != "null" {
+		if value := members[name]; len(value) > maxMember {
+			return Key{}, false
+		} else if value != nil && string(value) != "null" {
 			material[name] = value
 		}
 	}
