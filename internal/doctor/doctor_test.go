@@ -118,7 +118,7 @@ func TestARefusedTokenIsExplained(t *testing.T) {
 	play(t, []scenario{
 		{name: "unknown client", spoil: func(s *setup) { s.clientID = "typo" }, want: tokenRefused, says: says{"token": "the published key is right, so the client id"}},
 		{name: "unknown kid, no JWKS", spoil: func(s *setup) { s.Key, s.JWKSURL = s.Key.WithID("k2"), "" }, want: "ok skip ok ok skip fail skip skip", says: says{"token": "no such key as kid k2"}},
-		{name: "two faults", spoil: func(s *setup) { s.Key = s.Key.WithID("k2"); s.sb.Advance(time.Hour) }, want: "ok skip fail ok fail fail skip skip", says: says{"token": "behind the server; and the key:"}},
+		{name: "two faults", spoil: func(s *setup) { s.Key = s.Key.WithID("k2"); s.sb.Advance(time.Hour) }, want: "ok skip fail ok fail fail skip skip", says: says{"token": "behind the server; and the JWKS has"}},
 		{name: "unregistered scope", spoil: func(s *setup) { s.scopes = smart.Scopes{"patient/*.rs"} }, want: tokenRefused, says: says{"token": "with --scope"}},
 		{name: "not approved", spoil: func(s *setup) { s.answer("/token", 400, `{"error":"unauthorized_client"}`) }, want: tokenRefused, says: says{"token": "not been approved"}},
 		{name: "a bare 401", spoil: func(s *setup) { s.answer("/token", 401, "") }, want: tokenRefused, says: says{"token": "client id"}},
@@ -169,7 +169,7 @@ func TestTheReadWorksWithAnyCredentials(t *testing.T) {
 		{name: "a live JWT", spoil: func(s *setup) { signed(time.Hour)(s); s.answer("/Goal", 200, emptyPage) }, want: "ok skip ok ok skip ok ok ok", says: says{"scopes": "user/Goal.read"}},
 		{name: "a fresh token is refused", spoil: func(s *setup) { s.answer("/Patient", 401, "") }, want: readRefused, says: says{"read": "another FHIR base"}},
 		{name: "forbidden", spoil: func(s *setup) { s.scopes = smart.Scopes{"system/Goal.rs"}; s.answer("/Goal", 403, "") }, want: readRefused, says: says{"read": "may not read"}},
-		{name: "not a Bundle", spoil: func(s *setup) { s.answer("/Patient", 200, "<html>") }, want: readRefused},
+		{name: "not a Bundle", spoil: func(s *setup) { s.answer("/Patient", 200, "<html>") }, want: readRefused, says: says{"read": "got a web page"}},
 		{name: "a search needs criteria", spoil: func(s *setup) {
 			s.server.Inject(sandbox.Fault{Match: func(r sandbox.Request) bool { return r.Query.Has("_count") }, Status: 400})
 		}, want: healthy, says: says{"read": "made-up id"}},

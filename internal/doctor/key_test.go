@@ -22,7 +22,7 @@ func TestTheKeyIsComparedWithThePublishedSet(t *testing.T) {
 	)
 	play(t, []scenario{
 		{name: "among others", spoil: func(s *setup) { s.publish(jwks(s.jwk(s.otherKey(), nil), s.jwk(s.Key, nil))) }, want: healthy},
-		{name: "missing kid", spoil: func(s *setup) { s.Key = s.otherKey().WithID("new") }, want: refused, says: says{"token": "the key: kid new is not in the JWKS"}},
+		{name: "missing kid", spoil: func(s *setup) { s.Key = s.otherKey().WithID("new") }, want: refused, says: says{"token": "cause: kid new is not in the JWKS"}},
 		{name: "same kid, another key", spoil: func(s *setup) { s.Key = s.otherKey().WithID(s.Key.ID()) }, want: refused, says: says{"token": "has another key as kid"}},
 		{name: "right key, another kid", spoil: changed(map[string]any{"kid": "prod-1"}), want: refused, says: says{"key": "add --kid=prod-1\n", "token": "add --kid=prod-1"}},
 		{name: "a kid that needs quoting", spoil: changed(map[string]any{"kid": "it's $HOME"}), want: refused, says: says{"key": `--kid='it'\''s $HOME'`}},

@@ -156,6 +156,9 @@ func (e *exam) refusedRead(err error, what string) Result {
 	case status == http.StatusForbidden:
 		r = failed(summary, "the token is accepted but may not read this: the client lacks the scope or the practice's approval, or may only export",
 			"ask the operator what this client may read")
+	case status < 300 && errors.Is(err, ehrkit.ErrBadReply):
+		r = failed(what+" got "+kindOfBody([]byte(failure(err).Body.Reveal()))+", not the FHIR reply that was due",
+			"a sign-in page or a proxy answered in the server's place", "check --fhir-url, and any proxy on the way")
 	default:
 		r = trouble(err, "the server", "--fhir-url")
 		r.Summary = summary

@@ -107,7 +107,7 @@ func (e *exam) refusedAssertion(ctx context.Context, summary string) Result {
 		blame("the clock: "+clock.Summary, clock.Cure)
 	}
 	if e.keyFault.Status == Fail {
-		blame("the key: "+e.keyFault.Summary, e.keyFault.Cure)
+		blame(e.keyFault.Summary, e.keyFault.Cure)
 	}
 	if len(causes) == 0 {
 		for _, doubt := range []Result{e.mismatch(), key} {
