@@ -118,17 +118,6 @@ func New(cfg Config) (*Client, error) {
 	return c, nil
 }
 
-// WithTokens returns a client for the same server that uses other tokens. It is cheap, and shares
-// c's connections and back-off.
-func (c *Client) WithTokens(tokens ehrkit.TokenSource) *Client {
-	if c.ready(opExport) != nil {
-		return c
-	}
-	clone := *c
-	clone.tokens, clone.http, clone.fhir = tokens, c.http.WithTokens(tokens), c.fhir.WithTokens(tokens)
-	return &clone
-}
-
 func checkConcurrency(n int) error {
 	if n < 0 || n > maxConcurrency {
 		return fmt.Errorf("the concurrency must be from 1 to %d, or zero for the default", maxConcurrency)

@@ -458,9 +458,8 @@ func TestTokenIsRenewedInMidRun(t *testing.T) {
 		}
 		c.Serve()
 	})
-	_, err := r.client().WithTokens(tokens).Export(t.Context(), group, bulk.Options{Dir: r.dir})
-	require.NoError(t, err)
-	bulktest.RequireSaved(t, r.dir, r.Files()...)
+	r.cfg.Tokens = tokens
+	r.mustExport(bulk.Options{})
 	assert.EqualValues(t, 1, tokens.generation.Load())
 }
 

@@ -211,7 +211,8 @@ func (x *export) collect(ctx context.Context) error {
 			return err
 		}
 		polled := time.Now()
-		if status.Manifest != nil {
+		// Files that a running job lists unasked need not be finished.
+		if status.Done || status.Manifest != nil && x.opts.PartialManifests {
 			err = files.fetch(ctx, status)
 		} else {
 			err = x.markAlive()
@@ -277,9 +278,11 @@ func (x *export) release(ctx context.Context) error {
 		return nil
 	}
 	if !x.opts.KeepOnServer {
-		ctx, cancel := context.WithTimeout(ctx, releaseTimeout)
+		bounded, cancel := context.WithTimeout(ctx, releaseTimeout)
 		defer cancel()
-		_ = x.client.Cancel(ctx, x.run.job)
+		if x.client.Cancel(bounded, x.run.job) != nil && ctx.Err() != nil {
+			return ctx.Err()
+		}
 	}
 	return x.note(record{Released: true})
 }

@@ -430,7 +430,13 @@ func TestFullDiskIsNamedAndTheExportResumes(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("needs /dev/full")
 	}
-	r := newRig(t, bulktest.Many(3, 3)...)
+	for _, lines := range []int{3, 3000} { // written at its end, and on the way
+		exportOntoAFullDisk(t, lines)
+	}
+}
+
+func exportOntoAFullDisk(t *testing.T, lines int) {
+	r := newRig(t, bulktest.Many(3, lines)...)
 	r.On(bulktest.Status, func(c *call) {
 		assert.NoError(t, os.MkdirAll(r.path(".ehrkit/parts"), 0o700))
 		assert.NoError(t, os.Symlink("/dev/full", r.path(".ehrkit/parts/1")))
@@ -439,10 +445,11 @@ func TestFullDiskIsNamedAndTheExportResumes(t *testing.T) {
 	_, err := r.export(bulk.Options{Concurrency: 1})
 	require.ErrorIs(t, err, bulk.ErrDiskFull)
 	assert.ErrorContains(t, err, "make room")
-	assert.Equal(t, []int{2, 0}, []int{r.count(bulktest.Download), r.count(bulktest.Delete)})
+	assert.Zero(t, r.count(bulktest.Delete))
+	assert.NoFileExists(t, r.path("Observation.001.ndjson"))
 
 	r.Handle(nil)
-	require.NoError(t, os.Remove(r.path(".ehrkit/parts/1")))
+	require.NoError(t, os.RemoveAll(r.path(".ehrkit/parts/1")))
 	r.mustExport(bulk.Options{})
 	assert.Len(t, r.downloads(0), 1)
 }

@@ -3,13 +3,13 @@ package bulk
 import (
 	"cmp"
 	"context"
-	"errors"
 	"hash/crc32"
 	"io"
 	"maps"
 	"os"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"sync"
 
 	"github.com/ehrkit/ehrkit/internal/durable"
@@ -114,14 +114,12 @@ type wantedFile struct {
 
 // assignNames numbers the files in the manifest's order, wherever their type is known beforehand.
 func (s *fileSet) assignNames() []wantedFile {
-	taken := map[string]bool{}
+	taken := map[string]bool{} // in lower case, as some disks see names
 	for _, saved := range s.run.saved {
-		name, _ := parseName(saved.Name)
-		taken[name.series()+strconv.Itoa(name.number)] = true
+		taken[strings.ToLower(saved.Name)] = true
 	}
-	for _, lost := range s.lost {
-		name, _ := parseName(lost)
-		taken[name.series()+strconv.Itoa(name.number)] = true
+	for _, name := range s.lost {
+		taken[strings.ToLower(name)] = true
 	}
 	inOrder := numbering{}
 	maps.Copy(inOrder, s.run.plan.First)
@@ -132,7 +130,7 @@ func (s *fileSet) assignNames() []wantedFile {
 		}
 		file := wantedFile{slot: i, name: s.lost[i], validator: s.run.validators[i]}
 		for file.name == "" && (slot.Type != "" || slot.Kind != KindOutput) {
-			if name := inOrder.take(slot.Kind, slot.Type); !taken[name.series()+strconv.Itoa(name.number)] {
+			if name := inOrder.take(slot.Kind, slot.Type); !taken[strings.ToLower(name.String())] {
 				file.name = name.String()
 				s.next.skip(name)
 			}
@@ -146,17 +144,17 @@ func (s *fileSet) assignNames() []wantedFile {
 func (s *fileSet) download(ctx context.Context, wanted wantedFile) (func() error, error) {
 	file, _ := s.catalog.link(wanted.slot)
 	file.catalog, file.slot = s.catalog, wanted.slot
-	part := &part{set: s, slot: wanted.slot, validator: wanted.validator}
+	part := &part{set: s, slot: wanted.slot, validator: wanted.validator, recorded: wanted.validator}
 	t := s.client.newTransfer(file, cmp.Or(wanted.name, labelOf(file)), part)
 
 	logged := loggedURL(file)
 	s.events.write("download_request", detail{"fileUrl": logged, "itemType": file.Kind, "resourceType": file.Type})
-	err := part.open(t)
+	err := part.resume(t)
 	if err == nil {
 		err = t.run(ctx)
 	}
 	if err != nil {
-		part.close()
+		part.abandon()
 		if ctx.Err() == nil {
 			s.events.failure("download_error", detail{"fileUrl": logged}, err)
 		}
@@ -170,14 +168,14 @@ func (s *fileSet) download(ctx context.Context, wanted wantedFile) (func() error
 		s.naming.Unlock()
 	}
 	return func() error {
-		if err := errors.Join(part.file.Sync(), part.file.Close()); err != nil {
-			// What reached the disk is unknown, so it must not be continued.
-			return errors.Join(err, os.Remove(part.file.Name()))
+		path, err := part.seal()
+		if err != nil {
+			return err
 		}
 		if err := s.note(record{Saved: saved}); err != nil {
 			return err
 		}
-		if err := s.rename(part.file.Name(), saved.Name); err != nil {
+		if err := s.rename(path, saved.Name); err != nil {
 			return err
 		}
 		s.events.write("download_complete", detail{"fileUrl": logged, "resourceCount": saved.Resources, "fileSize": saved.Bytes, "fileName": saved.Name})

@@ -67,9 +67,9 @@ func (c *Client) kickOff(ctx context.Context, request httpx.Request) (Job, error
 	if link == "" {
 		link = resp.Header.Get("Location")
 	}
-	// On a 200, Content-Location may be the kick-off's own URL, and polling that would start exports.
+	// Content-Location may be the kick-off's own URL, and polling that would start exports.
 	statusURL, ok := resolve(resp.URL, link)
-	if !ok || resp.Status != http.StatusAccepted && statusURL == resp.URL.String() {
+	if !ok || statusURL == resp.URL.String() {
 		_ = resp.ReadAll(c.http.Limits().Reply) // only to show in the error
 		return Job{}, resp.BadReply("the reply has no usable Content-Location, so an export may have started that cannot be followed; check the base URL")
 	}

@@ -92,7 +92,7 @@ func TestBadConfigAndZeroValuesAreRefused(t *testing.T) {
 	r := newRig(t)
 	r.cfg.Concurrency = 256
 	for _, c := range []*bulk.Client{nil, {}, r.client()} {
-		_, exportErr := c.WithTokens(nil).Export(t.Context(), group, bulk.Options{})
+		_, exportErr := c.Export(t.Context(), group, bulk.Options{})
 		_, statusErr := c.Status(t.Context(), bulk.Job{})
 		_, waitErr := c.Wait(t.Context(), bulk.Job{}, nil)
 		_, writerErr := c.Download(t.Context(), bulk.File{}, nil)

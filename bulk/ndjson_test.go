@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"testing/iotest"
 
@@ -48,6 +49,7 @@ func checkAgainstPlain(t *testing.T, data []byte, cut int) {
 		err = v.finish(&out)
 	}
 	records, ok := plainVerdict(data)
+	require.True(t, !isCompactObject(data, 1000) || json.Valid(data), "%q", data)
 	require.Equal(t, ok, err == nil, "%q: %v", data, err)
 	if ok {
 		require.Equal(t, string(data), out.String())
@@ -79,6 +81,30 @@ func TestVerifierAgreesWithTheStandardLibraryOnMutatedLines(t *testing.T) {
 			data = bytes.Join([][]byte{data[:at], inserted[:random.IntN(2)], data[at+random.IntN(2):]}, nil)
 		}
 		checkAgainstPlain(t, data, random.IntN(len(data)+1))
+	}
+}
+
+func TestFastPathTakesOrdinaryRecordsAndNoByteFoolsIt(t *testing.T) {
+	t.Parallel()
+	for _, record := range []string{strings.TrimSpace(ndjsonSeeds[1]), `{"a": [1, "b"], "c": {}}`, `{}`} {
+		require.True(t, isCompactObject([]byte(record), 1000), record)
+		for at := range len(record) {
+			for c := range 256 {
+				for _, data := range [][]byte{
+					append(append([]byte(record[:at]), byte(c)), record[at+1:]...),
+					append([]byte(record[:at]), byte(c), '}'),
+				} {
+					if isCompactObject(data, 1000) && !json.Valid(data) {
+						t.Fatalf("%q passed", data)
+					}
+				}
+			}
+		}
+	}
+	for depth := 60; depth < 70; depth++ {
+		deep := []byte(`{"a":` + strings.Repeat("[", depth-1) + strings.Repeat("]", depth-1) + "}")
+		require.NoError(t, checkObject(deep, depth))
+		require.Error(t, checkObject(deep, depth-1))
 	}
 }
 

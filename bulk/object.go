@@ -15,6 +15,9 @@ var tolerant = []jsontext.Options{jsontext.AllowDuplicateNames(true), jsontext.A
 
 // checkObject reports whether record, which is not empty, is exactly one JSON object.
 func checkObject(record []byte, maxDepth int) error {
+	if isCompactObject(record, maxDepth) {
+		return nil
+	}
 	if record[0] != '{' {
 		return errNotObject
 	}

@@ -12,7 +12,7 @@ import (
 
 const (
 	// maxFlushes bounds the files that are waiting for the disk, and so the open descriptors.
-	maxFlushes = 32
+	maxFlushes = 96
 	// maxFailuresInARow is how many files must fail, with no success between them, before the fault
 	// is taken to be the server's rather than theirs.
 	maxFailuresInARow = 16

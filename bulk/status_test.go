@@ -282,3 +282,12 @@ func TestManifestsFromTheStandardAreRead(t *testing.T) {
 		assert.Equal(t, time.Date(2021, 1, 1, 0, 0, 0, 0, time.UTC), m.TransactionTime)
 	}
 }
+
+func TestFilesThatARunningJobListsUnaskedAreNotFetched(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, patients)
+	r.On(bulktest.Status, func(c *call) { c.JSON(202, r.Manifest()) })
+	_, err := r.export(bulk.Options{NoWait: true})
+	require.ErrorIs(t, err, bulk.ErrStillRunning)
+	assert.Zero(t, r.count(bulktest.Download))
+}
