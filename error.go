@@ -120,11 +120,11 @@ func (e *Error) Is(target error) bool { return e.Kind != nil && errors.Is(e.Kind
 // Unwrap returns the underlying cause.
 func (e *Error) Unwrap() error { return e.Err }
 
-// Format writes [Error.Error] for every verb.
-func (e *Error) Format(f fmt.State, verb rune) { formatText(f, verb, e.Error()) }
+// Format writes [Error.Error] for every verb, for a copy too.
+func (e Error) Format(f fmt.State, verb rune) { formatText(f, verb, e.Error()) }
 
 // LogValue implements [slog.LogValuer].
-func (e *Error) LogValue() slog.Value { return slog.StringValue(e.Error()) }
+func (e Error) LogValue() slog.Value { return slog.StringValue(e.Error()) }
 
 // MarshalText returns [Error.Error], so that an encoder cannot reach the fields either.
-func (e *Error) MarshalText() ([]byte, error) { return []byte(e.Error()), nil }
+func (e Error) MarshalText() ([]byte, error) { return []byte(e.Error()), nil }

@@ -74,7 +74,8 @@ func (c Config) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(c)) }
 // Client is one registration's way into every medent practice. Make one and keep it: it holds each
 // practice's token and connection limit. It is safe for concurrent use.
 type Client struct {
-	cfg    Config
+	// cfg is behind a pointer so that printing a copy of the client does not show the secret.
+	cfg    *Config
 	http   *httpx.Client
 	listed listedPractices
 
@@ -97,7 +98,7 @@ func New(cfg Config) (*Client, error) {
 	if cfg.Now == nil {
 		cfg.Now = time.Now
 	}
-	c := &Client{cfg: cfg, practices: map[string]*Practice{}, listed: listedPractices{turn: make(chan struct{}, 1)}}
+	c := &Client{cfg: &cfg, practices: map[string]*Practice{}, listed: listedPractices{turn: make(chan struct{}, 1)}}
 	if c.http, err = httpx.New(httpx.Config{Vendor: vendor, BaseURL: cfg.BaseURL, HTTP: cfg.HTTP, Now: cfg.Now}); err != nil {
 		return nil, err
 	}

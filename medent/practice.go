@@ -57,7 +57,7 @@ func SplitURL(fhirURL string) (baseURL, id string, err error) {
 }
 
 func (c *Client) newPractice(id string) (*Practice, error) {
-	cfg := c.cfg
+	cfg := *c.cfg
 	base := cfg.BaseURL + fhirPath + id
 	// The token endpoint is on the practice's own system, so it counts towards the limit.
 	options := httpx.Limited(cfg.HTTP, cfg.Connections)

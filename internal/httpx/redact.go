@@ -21,10 +21,10 @@ type connectionError struct {
 	permanent bool
 }
 
-func (e *connectionError) Error() string              { return e.text }
-func (e *connectionError) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, e.text) }
-func (e *connectionError) Is(target error) bool       { return errors.Is(e.cause, target) }
-func (e *connectionError) As(target any) bool         { return e.cause != nil && errors.As(e.cause, target) }
+func (e *connectionError) Error() string             { return e.text }
+func (e connectionError) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, e.text) }
+func (e *connectionError) Is(target error) bool      { return errors.Is(e.cause, target) }
+func (e *connectionError) As(target any) bool        { return e.cause != nil && errors.As(e.cause, target) }
 
 // describe says what went wrong in words that are known to be safe.
 func describe(err error) *connectionError {
