@@ -3,6 +3,8 @@ package iheal
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"log/slog"
 	"strings"
 	"unicode/utf8"
 
@@ -57,6 +59,12 @@ type SecurityQuestion struct {
 	UserName string
 	Text     string
 }
+
+// Format hides the user and the question, which is half of a password reset.
+func (SecurityQuestion) Format(f fmt.State, _ rune) { _, _ = fmt.Fprint(f, "iheal.SecurityQuestion{}") }
+
+// LogValue hides the user and the question.
+func (q SecurityQuestion) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(q)) }
 
 // SecurityQuestion fetches a user's security question, for [Client.ResetPassword]. It fails if the user's profile
 // has no question or no email address.

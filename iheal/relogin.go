@@ -52,7 +52,7 @@ func (s *Session) guardedLogin(ctx context.Context) (login, error) {
 	if err := account.blocked(c.cfg.Now()); err != nil {
 		return login{}, err
 	}
-	password, err := c.cfg.Credentials(ctx, s.userName)
+	password, err := c.cfg.Credentials(ctx, *s.userName)
 	if err != nil {
 		e := loginRequired(opRelogin, "Config.Credentials gave no password; unwrap this error for its reason")
 		e.Err = err
@@ -65,7 +65,7 @@ func (s *Session) guardedLogin(ctx context.Context) (login, error) {
 		return login{}, err
 	}
 
-	l, err := c.authenticate(ctx, s.userName, password)
+	l, err := c.authenticate(ctx, *s.userName, password)
 	switch {
 	case err != nil:
 		return login{}, account.failed(password, err, c.cfg.Now())

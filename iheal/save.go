@@ -39,7 +39,7 @@ func (s *Session) MarshalBinary() ([]byte, error) {
 		Version:        savedVersion,
 		BaseURL:        s.client.cfg.BaseURL,
 		Token:          now.token.Reveal(),
-		UserName:       s.userName,
+		UserName:       *s.userName,
 		User:           bytes.ToValidUTF8(now.profile.raw, []byte("\uFFFD")),
 		ChangePassword: now.changePassword,
 		AcceptTerms:    now.acceptTerms,

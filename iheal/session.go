@@ -17,9 +17,10 @@ const opClose = "Close"
 // A Session is one user's login. Get one from [Client.Authenticate], [Client.AuthenticateByToken] or
 // [Client.Restore]. It is safe for concurrent use.
 type Session struct {
-	client   *Client
-	userID   int64
-	userName string
+	client *Client
+	userID int64
+	// userName is behind a pointer, like state, so that printing a copy of the session does not show it.
+	userName *string
 	// renewal shares one re-login among callers. It is nil where re-login is off.
 	renewal *tokencache.Cache
 
@@ -57,7 +58,7 @@ func (s *state) setProfile(p profile) {
 }
 
 func (c *Client) newSession(l login, userName string) *Session {
-	s := &Session{client: c, userID: l.profile.id, userName: userName, state: new(state)}
+	s := &Session{client: c, userID: l.profile.id, userName: &userName, state: new(state)}
 	s.state.setLogin(l)
 	if c.cfg.Credentials != nil && userName != "" {
 		s.renewal = tokencache.New(s.relogin, tokencache.Options{Now: c.cfg.Now})

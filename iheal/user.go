@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
 	"time"
 
@@ -35,6 +36,12 @@ type User struct {
 	// Raw is the user as i-heal sent it, with any members that this type lacks.
 	Raw json.RawMessage
 }
+
+// Format hides the profile. Print its fields to show them.
+func (User) Format(f fmt.State, _ rune) { _, _ = fmt.Fprint(f, "iheal.User{}") }
+
+// LogValue hides the profile.
+func (u User) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(u)) }
 
 // Address is the postal address of a user or a facility.
 type Address struct {
