@@ -14,6 +14,7 @@ import (
 	"github.com/ehrkit/ehrkit"
 	"github.com/ehrkit/ehrkit/internal/httpx"
 	"github.com/ehrkit/ehrkit/internal/textfile"
+	"github.com/ehrkit/ehrkit/onehealthport/internal/xmlcheck"
 )
 
 const correlationHeader = "X-CorrelationID"
@@ -65,7 +66,7 @@ func (c *Client) send(ctx context.Context, doc Document, tokens ehrkit.TokenSour
 			"x-org-facility-id": {c.facility},
 			"x-ref-id":          {doc.RefID},
 		},
-		Body: doc.XML, Replay: true, Inspect: inspectRefusal, Check: acknowledged,
+		Body: doc.XML, Replay: true, Inspect: inspectRefusal, Check: c.acknowledged,
 	})
 	if err != nil {
 		return Receipt{}, err
@@ -79,9 +80,12 @@ func (c *Client) send(ctx context.Context, doc Document, tokens ehrkit.TokenSour
 
 // acknowledged passes only a 200 whose RegistryResponse says Success: a proxy or
 // a login page can answer 200 too.
-func acknowledged(resp *httpx.Response) error {
+func (c *Client) acknowledged(resp *httpx.Response) error {
 	if resp.Status != http.StatusOK {
 		return resp.BadReply("only a 200 acknowledges a document; %s", adviceResubmit)
+	}
+	if _, fault := xmlcheck.Check(resp.Body, c.http.Limits().Depth); fault != nil && fault.TooDeep {
+		return resp.Fail(ehrkit.ErrLimitExceeded, "the reply is nested too deeply (see Limits.Depth), so the document was not acknowledged; %s", adviceResubmit)
 	}
 	text, err := textfile.Decode(resp.Body)
 	if err != nil {
