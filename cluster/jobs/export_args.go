@@ -71,7 +71,7 @@ func (a *PracticeArgs) UnmarshalJSON(data []byte) error {
 }
 
 // DirectoryArgs is the job that enqueues a [PracticeArgs] for each practice in medent's directory
-// ([medent.Client.Practices]), with its own queue and priority. Insert one each night.
+// ([medent.Client.Practices]), with its own queue and priority. [Nightly] inserts one each day.
 type DirectoryArgs struct{}
 
 // Kind implements [river.JobArgs].
