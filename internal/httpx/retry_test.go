@@ -152,10 +152,10 @@ func TestBackOffDoublesWithJitter(t *testing.T) {
 		_, err := c.Do(t.Context(), get(s.URL))
 		require.Error(t, err)
 		require.Len(t, times, 6)
-		for i, full := range []time.Duration{1, 2, 4, 5, 5} {
+		for i, full := range []int{1, 2, 4, 5, 5} {
 			wait := times[i+1].Sub(times[i])
-			assert.Less(t, wait, full*time.Second)
-			assert.GreaterOrEqual(t, wait, full*time.Second/2)
+			assert.Less(t, wait, time.Duration(full)*time.Second)
+			assert.GreaterOrEqual(t, wait, time.Duration(full)*time.Second/2)
 		}
 	})
 }
