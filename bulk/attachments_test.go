@@ -3,6 +3,7 @@ package bulk_test
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -51,7 +52,7 @@ func TestAttachmentsAreSavedOnceAndIndexed(t *testing.T) {
 		case "/fhir/Binary/2":
 			sending("report")(c)
 		default:
-			c.WriteHeader(404)
+			c.WriteHeader(http.StatusNotFound)
 		}
 	})
 	result := r.mustExport(withAttachments)
@@ -80,7 +81,7 @@ func TestAttachmentsResumeAndSurviveCuts(t *testing.T) {
 		case c.Request.URL.Path == "/fhir/Binary/1":
 			first.Add(1)
 		case second.Add(1) <= 5:
-			c.WriteHeader(503)
+			c.WriteHeader(http.StatusServiceUnavailable)
 			return
 		case second.Load() == 6:
 			c.CutAfter(5000)

@@ -126,11 +126,11 @@ func checkConcurrency(n int) error {
 }
 
 // Format prints the server's host and nothing else.
-func (c *Client) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, c.LogValue().String()) }
+func (c Client) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, c.LogValue().String()) }
 
 // LogValue implements [slog.LogValuer].
-func (c *Client) LogValue() slog.Value {
-	if c == nil || c.base == nil {
+func (c Client) LogValue() slog.Value {
+	if c.base == nil {
 		return slog.StringValue("bulk.Client")
 	}
 	return slog.StringValue("bulk.Client(" + c.base.Host + ")")

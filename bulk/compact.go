@@ -21,7 +21,8 @@ func isCompactObject(b []byte, maxDepth int) bool {
 	}
 	maxDepth = min(maxDepth, quickDepth)
 	var objects uint64 // one bit for each open value, set if it is an object
-	i, depth, inName := 0, 0, false
+	var inName bool
+	i, depth := 0, 0
 
 value:
 	switch c := b[i]; c {

@@ -263,11 +263,15 @@ func TestCutConnectionEndsInTheWholeFileWhateverTheServerMakesOfRange(t *testing
 		"ignores Range": {tagged(`"1"`, plainly), true},
 		"gzip":          {tagged(`"1"`, gzipped), true},
 		"gzip at rest":  {func(c *call) { c.ServeBytes(bulktest.Gzip(c.Body())) }, false},
-		"416":           {ranged(func(c *call, _ int) { c.WriteHeader(416) }), true},
+		"416":           {ranged(func(c *call, _ int) { c.WriteHeader(http.StatusRequestedRangeNotSatisfiable) }), true},
 		"wrong offset":  {ranged(func(c *call, from int) { part(c, from+bytes.IndexByte(big.Body[from:], '\n'), len(big.Body)) }), true},
 		"short parts":   {ranged(func(c *call, from int) { part(c, from, min(from+30_000, len(big.Body))) }), true},
 		"gzip then 206s": {func(c *call) {
-			map[bool]func(*call){true: tagged(`"1"`, gzipped), false: ranged(func(c *call, from int) { part(c, from, len(big.Body)) })}[c.Nth == 1](c)
+			if c.Nth == 1 {
+				tagged(`"1"`, gzipped)(c)
+				return
+			}
+			ranged(func(c *call, from int) { part(c, from, len(big.Body)) })(c)
 		}, true},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -351,9 +355,9 @@ func TestThousandsOfFilesSurviveOccasional429And502(t *testing.T) {
 	r.On(bulktest.Download, func(c *call) {
 		switch {
 		case c.File%37 == 0 && c.Nth <= 2:
-			c.WriteHeader(429)
+			c.WriteHeader(http.StatusTooManyRequests)
 		case c.File%41 == 0 && c.Nth == 1:
-			c.WriteHeader(502)
+			c.WriteHeader(http.StatusBadGateway)
 		default:
 			c.Serve()
 		}
@@ -383,7 +387,7 @@ func TestBackOffIsSharedAndConcurrencyBounded(t *testing.T) {
 			if c.File == 0 && c.Nth == 1 {
 				time.Sleep(time.Millisecond)
 				c.Header().Set("Retry-After", "30")
-				defer c.WriteHeader(429)
+				defer c.WriteHeader(http.StatusTooManyRequests)
 			} else {
 				time.Sleep(time.Second)
 				defer c.Serve()
@@ -453,7 +457,7 @@ func TestTokenIsRenewedInMidRun(t *testing.T) {
 	r, tokens := newRig(t, bulktest.Many(30, 2)...), new(countingTokens)
 	r.On(bulktest.Download, func(c *call) {
 		if c.File >= 15 && c.Request.Header.Get("Authorization") != "Bearer 1" {
-			c.WriteHeader(401)
+			c.WriteHeader(http.StatusUnauthorized)
 			return
 		}
 		c.Serve()
@@ -474,7 +478,7 @@ func (r *rig) signLinks(format string, reorder bool) {
 		}
 	}, func(c *call) {
 		if c.File >= 2 && c.Request.URL.Query().Get("sig") == "1" {
-			c.WriteHeader(403)
+			c.WriteHeader(http.StatusForbidden)
 			return
 		}
 		c.Serve()
@@ -569,7 +573,7 @@ func TestLongRetryAfterOnAFileStopsEveryDownload(t *testing.T) {
 	r := newRig(t, bulktest.Many(10, 1)...)
 	r.On(bulktest.Download, func(c *call) {
 		c.Header().Set("Retry-After", "3600")
-		c.WriteHeader(429)
+		c.WriteHeader(http.StatusTooManyRequests)
 	})
 	_, err := r.export(bulk.Options{Concurrency: 1})
 	assert.Equal(t, time.Hour, errorOf(t, err).RetryAfter)

@@ -48,7 +48,7 @@ func (c *Client) Export(ctx context.Context, target Target, opts Options) (_ *Re
 	if err != nil {
 		return nil, err
 	}
-	defer f.close() //nolint:errcheck // whatever must last has been committed
+	defer f.close() // whatever must last has been committed
 	x := &export{client: c, target: target, opts: opts, folder: f, meter: meter{report: opts.Progress}}
 	if err := x.checkSameExport(); err != nil {
 		return nil, err
@@ -82,7 +82,7 @@ func (c *Client) CancelExport(ctx context.Context, dir string) (err error) {
 	if err != nil {
 		return err
 	}
-	defer f.close() //nolint:errcheck // whatever must last has been committed
+	defer f.close() // whatever must last has been committed
 	switch {
 	case f.intent != nil:
 		return f.commit(record{Withdrawn: true})

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -236,7 +237,7 @@ func TestServerIsToldToDeleteOnlyOnceEverythingIsOnDisk(t *testing.T) {
 	r.On(bulktest.Delete, func(c *call) {
 		assert.Len(t, bulktest.Saved(t, r.dir), 5)
 		assert.Contains(t, r.read(stateName), `"finished"`)
-		c.WriteHeader(424)
+		c.WriteHeader(http.StatusFailedDependency)
 	})
 	first := r.mustExport(bulk.Options{})
 	assert.Equal(t, first, r.mustExport(bulk.Options{}))
@@ -261,7 +262,7 @@ func TestDroppedJobIsReportedAndOnlyThenReplaced(t *testing.T) {
 	r := newRig(t, bulktest.Many(4, 3)...)
 	r.Handle(func(c *call) {
 		if c.Step == bulktest.Download && c.File == 3 || c.Step == bulktest.Status && c.Nth > 1 {
-			c.WriteHeader(404)
+			c.WriteHeader(http.StatusNotFound)
 			return
 		}
 		c.Serve()
@@ -274,7 +275,7 @@ func TestDroppedJobIsReportedAndOnlyThenReplaced(t *testing.T) {
 	r.SetFiles(patients)
 	r.On(bulktest.Status, func(c *call) {
 		if c.Request.URL.Path == "/status/1" {
-			c.WriteHeader(404)
+			c.WriteHeader(http.StatusNotFound)
 			return
 		}
 		c.Serve()
@@ -586,7 +587,7 @@ func TestNoSecretReachesErrorsLogsStateOrPrintedValues(t *testing.T) {
 				result, err := r.export(opts)
 				status, _ := r.status()
 				for _, value := range []any{
-					err, result, status, status.Manifest, opts, r.cfg, r.client(), bulk.Group(marker), bulk.JobAt(r.URL + "/" + marker),
+					err, result, status, status.Manifest, opts, r.cfg, r.client(), *r.client(), bulk.Group(marker), bulk.JobAt(r.URL + "/" + marker),
 					bulk.Params{TypeFilters: opts.TypeFilters},
 				} {
 					fmt.Fprintf(&seen, "%v %+v %#v\n", value, value, value)

@@ -3,6 +3,7 @@ package bulk_test
 import (
 	"io"
 	"log/slog"
+	"net/http"
 	"os"
 	"path/filepath"
 	"testing"
@@ -147,7 +148,7 @@ func (r *rig) write(name, content string) {
 
 func output(manifest object) []object { return manifest["output"].([]object) }
 
-func running(c *call) { c.WriteHeader(202) }
+func running(c *call) { c.WriteHeader(http.StatusAccepted) }
 
 func replying(status int) func(*call) { return func(c *call) { c.WriteHeader(status) } }
 

@@ -94,7 +94,7 @@ func (v *verifier) readFrom(r io.Reader, out io.Writer) error {
 		switch {
 		case int64(len(v.pending))-1 > v.maxLine: // one more byte may be the CR of a CRLF
 			return v.tooLong(v.lines + 1)
-		case readErr == io.EOF: //nolint:errorlint // a wrapped EOF is a broken connection
+		case readErr == io.EOF:
 			return nil
 		case readErr != nil:
 			return readErr

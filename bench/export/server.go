@@ -124,7 +124,7 @@ func (s *server) fileURL(i int) string { return fmt.Sprintf("%s/files/%d", s.URL
 
 func (s *server) manifest(w http.ResponseWriter, _ *http.Request) {
 	out := bufio.NewWriter(w)
-	defer out.Flush() //nolint:errcheck // the tool reports a manifest that is cut short
+	defer out.Flush()
 	separator := `{"transactionTime":"2025-01-01T00:00:00Z","requiresAccessToken":true,"error":[],"output":[`
 	for i, count := range s.counts {
 		_, _ = fmt.Fprintf(out, `%s{"type":"Observation","url":%q,"count":%d}`, separator, s.fileURL(i), count)

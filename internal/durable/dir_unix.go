@@ -10,7 +10,7 @@ import (
 
 // SyncDir flushes the names in dir to disk.
 func SyncDir(dir string) error {
-	f, err := os.Open(dir) //nolint:gosec // The caller chooses the folder.
+	f, err := os.Open(dir)
 	if err != nil {
 		return err
 	}

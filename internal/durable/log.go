@@ -45,7 +45,7 @@ type Log[T any] struct {
 // OpenLog opens or creates the log at path and calls replay with each record
 // in it, oldest first. A last record that a crash cut short is dropped.
 func OpenLog[T any](path string, format Format, replay func(T) error) (*Log[T], error) {
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, FileMode) //nolint:gosec // The caller chooses the file.
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDWR, FileMode)
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +62,7 @@ func OpenLog[T any](path string, format Format, replay func(T) error) (*Log[T], 
 
 // ReadLog calls replay with each record of the log at path and changes nothing.
 func ReadLog[T any](path string, format Format, replay func(T) error) error {
-	file, err := os.Open(path) //nolint:gosec // The caller chooses the file.
+	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
