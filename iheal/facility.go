@@ -89,28 +89,28 @@ func (s *Session) facilities(ctx context.Context, body members) ([]Facility, err
 }
 
 type codeValueWire struct {
-	Code  jsonx.Int    `json:"code"`
-	Value jsonx.String `json:"value"`
-	Sort  jsonx.Int    `json:"sort"`
+	Code  jsonx.Int          `json:"code"`
+	Value label              `json:"value"`
+	Sort  lenient[jsonx.Int] `json:"sort"`
 }
 
 func parseFacility(raw json.RawMessage) (Facility, error) {
 	var w struct {
 		addressWire
 
-		ID              jsonx.Int                   `json:"facilityId"`
-		BluebookID      jsonx.String                `json:"facilityBluebookId"`
-		Name            jsonx.String                `json:"facilityName"`
-		Phone           jsonx.String                `json:"phone"`
-		Fax             jsonx.String                `json:"fax"`
-		Email           jsonx.String                `json:"email"`
-		Configuration   jsonx.String                `json:"configuration"`
-		Active          jsonx.Bool                  `json:"activeFacility"`
-		TimeZone        jsonx.String                `json:"timeZone"`
-		ExternalSystems jsonx.List[json.RawMessage] `json:"externalSystems"`
-		Settings        jsonx.List[json.RawMessage] `json:"settings"`
-		Locations       jsonx.List[codeValueWire]   `json:"locations"`
-		ServiceLines    jsonx.List[codeValueWire]   `json:"serviceLines"`
+		ID              jsonx.Int                          `json:"facilityId"`
+		BluebookID      label                              `json:"facilityBluebookId"`
+		Name            label                              `json:"facilityName"`
+		Phone           label                              `json:"phone"`
+		Fax             label                              `json:"fax"`
+		Email           label                              `json:"email"`
+		Configuration   label                              `json:"configuration"`
+		Active          lenient[jsonx.Bool]                `json:"activeFacility"`
+		TimeZone        label                              `json:"timeZone"`
+		ExternalSystems jsonx.List[json.RawMessage]        `json:"externalSystems"`
+		Settings        jsonx.List[json.RawMessage]        `json:"settings"`
+		Locations       jsonx.List[lenient[codeValueWire]] `json:"locations"`
+		ServiceLines    jsonx.List[lenient[codeValueWire]] `json:"serviceLines"`
 	}
 	if err := json.Unmarshal(raw, &w); err != nil {
 		return Facility{}, jsonx.Redact(err)
@@ -127,7 +127,7 @@ func parseFacility(raw json.RawMessage) (Facility, error) {
 		Fax:             string(w.Fax),
 		Email:           string(w.Email),
 		Configuration:   string(w.Configuration),
-		Active:          optional(w.Active.Value, w.Active.Present),
+		Active:          optional(w.Active.value.Value, w.Active.value.Present),
 		TimeZone:        string(w.TimeZone),
 		ExternalSystems: switches(w.ExternalSystems),
 		Settings:        switches(w.Settings),
@@ -137,10 +137,13 @@ func parseFacility(raw json.RawMessage) (Facility, error) {
 	}, nil
 }
 
-func codeValues(wire []codeValueWire) []CodeValue {
+// codeValues leaves out an entry without a code, which nothing could refer to.
+func codeValues(wire []lenient[codeValueWire]) []CodeValue {
 	var list []CodeValue
-	for _, w := range wire {
-		list = append(list, CodeValue{Code: w.Code.Value, Value: string(w.Value), Sort: optional(w.Sort.Value, w.Sort.Present)})
+	for _, entry := range wire {
+		if w := entry.value; w.Code.Present {
+			list = append(list, CodeValue{Code: w.Code.Value, Value: string(w.Value), Sort: optionalInt(w.Sort)})
+		}
 	}
 	return list
 }

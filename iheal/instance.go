@@ -74,7 +74,7 @@ func (c *Client) AuthenticateByToken(ctx context.Context, token InstanceToken) (
 	}
 	var l login
 	var wire struct {
-		PlainTexts map[string]text `json:"plainTexts"`
+		PlainTexts lenient[map[string]text] `json:"plainTexts"`
 	}
 	reply, err := c.post(ctx, operation{name: opAuthenticateByToken, body: body, read: func(resp *httpx.Response) error {
 		if err := l.read(resp); err != nil {
@@ -85,9 +85,9 @@ func (c *Client) AuthenticateByToken(ctx context.Context, token InstanceToken) (
 	if err != nil {
 		return nil, nil, err
 	}
-	if wire.PlainTexts != nil {
-		plainTexts = make(map[string]ehrkit.Secret, len(wire.PlainTexts))
-		for name, value := range wire.PlainTexts {
+	if wire.PlainTexts.value != nil {
+		plainTexts = make(map[string]ehrkit.Secret, len(wire.PlainTexts.value))
+		for name, value := range wire.PlainTexts.value {
 			plainTexts[name] = ehrkit.Secret(value)
 		}
 	}

@@ -121,7 +121,8 @@ func (a *account) failed(password ehrkit.Secret, err error, now time.Time) error
 	inDoubt := errors.Is(err, ehrkit.ErrOutcomeUnknown) || errors.Is(err, ehrkit.ErrLimitExceeded)
 	neverChecked := cause.Code == "" && (cause.Kind == nil ||
 		errors.Is(err, ehrkit.ErrUnavailable) || errors.Is(err, ehrkit.ErrRateLimited) || errors.Is(err, ehrkit.ErrNotFound))
-	if neverChecked {
+	// i-heal discards a request whose private key it refuses.
+	if neverChecked || errors.Is(err, ErrInvalidPrivateKey) {
 		return err
 	}
 

@@ -207,3 +207,13 @@ func TestAReloginNeverContinuesAsAnotherUser(t *testing.T) {
 	assert.ErrorContains(t, s.work(t), "another user")
 	assert.Equal(t, 1, s.count("UserFacilityListGet"))
 }
+
+func TestARefusedPrivateKeyIsNotHeldAgainstThePassword(t *testing.T) {
+	s, _ := expired(t)
+	suspended := s.Inject(sandbox.Fault{Path: "/Authenticate", Status: 401, Body: failure(2)})
+	for range 3 {
+		assert.ErrorIs(t, s.work(t), iheal.ErrInvalidPrivateKey)
+	}
+	suspended.Remove()
+	assert.NoError(t, s.work(t))
+}

@@ -157,3 +157,21 @@ func FuzzReply(f *testing.F) {
 		require.NoError(t, errOf(s.client.Restore(saved)))
 	})
 }
+
+// A login that is thrown away has still cost an attempt at the password, or a single-use token.
+func TestAnOddDescriptiveMemberCostsNeitherTheLoginNorTheList(t *testing.T) {
+	s := newStub(t)
+	const user = `{"userId":52,"firstName":"Rosa","city":{},"phone":["1","2"],"roles":[{"id":1},"FacilityUser"],"positionCode":"n/a"}`
+	s.answer(http.StatusOK, success(`"masterToken":"t","plainTexts":[],"user":`+user))
+	session, _, err := s.client.AuthenticateByToken(t.Context(), iheal.InstanceToken{Token: "once", UserID: 52})
+	if assert.NoError(t, err) {
+		assert.Equal(t, iheal.User{ID: 52, FirstName: "Rosa", Roles: []string{"FacilityUser"}, Raw: json.RawMessage(user)}, session.User())
+	}
+
+	const facility = `{"facilityId":31,"timeZone":{"offset":-5},"activeFacility":"unknown","serviceLines":"",` +
+		`"locations":[{"code":7,"value":"North","sort":1.5},{"code":null,"value":"None"}]}`
+	s.answer(http.StatusOK, success(`"facilities":[`+facility+`]`))
+	facilities, err := s.session.Facilities(t.Context())
+	require.NoError(t, err)
+	assert.Equal(t, []iheal.Facility{{ID: 31, Locations: []iheal.CodeValue{{Code: 7, Value: "North"}}, Raw: json.RawMessage(facility)}}, facilities)
+}

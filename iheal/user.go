@@ -90,31 +90,31 @@ type profile struct {
 type userWire struct {
 	addressWire
 
-	UserID                jsonx.Int                `json:"userId"`
-	UserName              jsonx.String             `json:"userName"`
-	FirstName             jsonx.String             `json:"firstName"`
-	MiddleName            jsonx.String             `json:"middleName"`
-	LastName              jsonx.String             `json:"lastName"`
-	Phone                 jsonx.String             `json:"phone"`
-	Email                 jsonx.String             `json:"email"`
-	Roles                 jsonx.List[jsonx.String] `json:"roles"`
-	PositionCode          jsonx.Int                `json:"positionCode"`
-	PositionDescription   jsonx.String             `json:"positionDescription"`
-	EmployedByCode        jsonx.Int                `json:"employedByCode"`
-	EmployedByDescription jsonx.String             `json:"employedByDescription"`
-	LastLogonTime         jsonx.String             `json:"lastLogonTime"`
-	PasswordChange        jsonx.Bool               `json:"passwordChange"`
+	UserID                jsonx.Int          `json:"userId"`
+	UserName              label              `json:"userName"`
+	FirstName             label              `json:"firstName"`
+	MiddleName            label              `json:"middleName"`
+	LastName              label              `json:"lastName"`
+	Phone                 label              `json:"phone"`
+	Email                 label              `json:"email"`
+	Roles                 jsonx.List[label]  `json:"roles"`
+	PositionCode          lenient[jsonx.Int] `json:"positionCode"`
+	PositionDescription   label              `json:"positionDescription"`
+	EmployedByCode        lenient[jsonx.Int] `json:"employedByCode"`
+	EmployedByDescription label              `json:"employedByDescription"`
+	LastLogonTime         label              `json:"lastLogonTime"`
+	PasswordChange        jsonx.Bool         `json:"passwordChange"`
 	// The guide's tables have the first name and its samples the second.
 	TermsAndCondition  jsonx.Bool `json:"termsAndCondition"`
 	TermsAndConditions jsonx.Bool `json:"termsAndConditions"`
 }
 
 type addressWire struct {
-	Address1 jsonx.String `json:"address1"`
-	Address2 jsonx.String `json:"address2"`
-	City     jsonx.String `json:"city"`
-	State    jsonx.String `json:"state"`
-	ZIP      jsonx.String `json:"zip"`
+	Address1 label `json:"address1"`
+	Address2 label `json:"address2"`
+	City     label `json:"city"`
+	State    label `json:"state"`
+	ZIP      label `json:"zip"`
 }
 
 func (w addressWire) address() Address {
@@ -147,24 +147,19 @@ func (p profile) user(zone *time.Location) User {
 		Address:               w.address(),
 		Phone:                 string(w.Phone),
 		Email:                 string(w.Email),
-		PositionCode:          optional(w.PositionCode.Value, w.PositionCode.Present),
+		PositionCode:          optionalInt(w.PositionCode),
 		PositionDescription:   string(w.PositionDescription),
-		EmployedByCode:        optional(w.EmployedByCode.Value, w.EmployedByCode.Present),
+		EmployedByCode:        optionalInt(w.EmployedByCode),
 		EmployedByDescription: string(w.EmployedByDescription),
 		LastLogon:             parseTime(string(w.LastLogonTime), zone),
 		Raw:                   bytes.Clone(p.raw),
 	}
 	for _, role := range w.Roles {
-		u.Roles = append(u.Roles, string(role))
+		if role != "" {
+			u.Roles = append(u.Roles, string(role))
+		}
 	}
 	return u
-}
-
-func optional[T any](value T, present bool) *T {
-	if !present {
-		return nil
-	}
-	return &value
 }
 
 // parseTime gives the zero time for what it cannot read, and for year 1, which is how .NET writes "never".
