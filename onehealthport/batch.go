@@ -62,7 +62,7 @@ func (c *Client) SubmitBatch(ctx context.Context, items []Item, opts BatchOption
 		return Report{}, err
 	}
 	b := &batch{client: c, opts: opts, journal: journal}
-	report := b.run(ctx, items)
+	report := b.run(ctx, b.followMoves(ctx, items))
 	b.brake.apply(journal.close())
 	return report, cmp.Or(b.brake.cause(), b.shortfall(ctx, report))
 }

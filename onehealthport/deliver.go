@@ -24,8 +24,7 @@ func (b *batch) deliver(ctx context.Context, item Item) Result {
 		}
 		return result
 	}
-	sum := sha256.Sum256(xml)
-	r := record{RefID: item.RefID, SHA256: hex.EncodeToString(sum[:])}
+	r := record{RefID: item.RefID, SHA256: contentHash(xml), File: item.file.mark}
 	if last := b.journal.sent[item.RefID]; last.SHA256 == r.SHA256 {
 		if settled, err := b.settled(last); settled {
 			result := last.result(item, last.Outcome, err)
@@ -47,6 +46,11 @@ func (b *batch) deliver(ctx context.Context, item Item) Result {
 	}
 	r, err = b.send(ctx, doc, r)
 	return r.result(item, r.Outcome, err)
+}
+
+func contentHash(xml []byte) string {
+	sum := sha256.Sum256(xml)
+	return hex.EncodeToString(sum[:])
 }
 
 // settled reports whether an earlier run's outcome stands, and why if it is a refusal.

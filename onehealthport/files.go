@@ -1,14 +1,13 @@
 package onehealthport
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"fmt"
 	"io"
 	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 
 	"github.com/ehrkit/ehrkit/internal/httpx"
@@ -19,8 +18,9 @@ import (
 type Listing struct {
 	// Items has each document once, in the order of the paths and then by name.
 	Items []Item
-	// Ignored has the files in the folders whose names do not end in ".xml", and
-	// the "._name.xml" attribute files that macOS leaves beside documents.
+	// Ignored has the files in the folders whose names do not end in ".xml", the
+	// "._name.xml" attribute files that macOS leaves beside documents, and the
+	// recycle bins, snapshots and other system folders that were not searched.
 	Ignored []string
 }
 
@@ -29,8 +29,9 @@ type Listing struct {
 // ".xml" in any letter case. Symbolic links are followed.
 //
 // A file's ref id is a hash of its real absolute path. So it shows no name, and
-// is the same from any working directory and through any link; but a file that
-// is moved or renamed is a new document.
+// is the same from any working directory and through any link. When a file is
+// moved or mounted elsewhere, the batch knows it again by its name, modification
+// time and content, and keeps its first ref id. A renamed file is a new document.
 //
 // A folder that cannot be listed and a link that leads nowhere become items that
 // fail to open, so that the batch reports them. It is an error if one of paths
@@ -51,6 +52,12 @@ func FindFiles(paths ...string) (Listing, error) {
 	}
 	return listing, nil
 }
+
+// systemFolder matches what a volume or a share keeps beside its users' files.
+// Documents in there were deleted or have been replaced, and cannot be called back
+// once sent.
+var systemFolder = regexp.MustCompile(`(?i)^(\$recycle\.bin|[#@.]recycle|\.trash(es|-\d+)?|[.~#]snapshots?|@recently-snapshot|\.zfs|` +
+	`@eadir|lost\+found|system volume information)$`)
 
 type finder struct {
 	resolver resolver
@@ -79,11 +86,12 @@ func (f *finder) follow(name string, wanted bool) {
 func (f *finder) visit(file foundFile, isDir, wanted bool) {
 	switch {
 	case f.seen[file.real]:
-	case isDir:
+	case isDir && (wanted || !systemFolder.MatchString(filepath.Base(file.real))):
 		f.walk(file)
 	case wanted || isXMLName(file.real) && !isAppleDouble(file.real):
 		f.seen[file.real] = true
-		f.items = append(f.items, Item{RefID: fileRefID(file.real), Name: file.name, Open: func() (io.ReadCloser, error) {
+		id := identify(file.real)
+		f.items = append(f.items, Item{RefID: id.refID, Name: file.name, file: id, Open: func() (io.ReadCloser, error) {
 			return openRegular(file.real)
 		}})
 	default:
@@ -116,7 +124,7 @@ func (f *finder) addUnreadable(file foundFile, what string, err error) {
 	f.seen[file.real] = true
 	err = withoutPath(err)
 	err = &readError{text: what + ": " + err.Error(), err: err}
-	f.items = append(f.items, Item{RefID: fileRefID(file.real), Name: file.name, Open: func() (io.ReadCloser, error) {
+	f.items = append(f.items, Item{RefID: identify(file.real).refID, Name: file.name, Open: func() (io.ReadCloser, error) {
 		return nil, err
 	}})
 }
@@ -139,12 +147,6 @@ func isAppleDouble(path string) bool {
 	var magic [4]byte
 	_, err = io.ReadFull(file, magic[:])
 	return err == nil && magic == [4]byte{0x00, 0x05, 0x16, 0x07}
-}
-
-// fileRefID must never change: journals and the HIE know documents by it.
-func fileRefID(realPath string) string {
-	sum := sha256.Sum256([]byte(realPath))
-	return hex.EncodeToString(sum[:16])
 }
 
 // openRegular looks first, because opening a named pipe waits for a writer.

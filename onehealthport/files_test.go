@@ -105,3 +105,23 @@ func TestAFileThatIsGoneOrTooLargeIsReportedNotSkipped(t *testing.T) {
 	assert.ErrorIs(t, report.Results[2].Err, ehrkit.ErrLimitExceeded)
 	assert.ErrorContains(t, report.Results[3].Err, "cannot be followed")
 }
+
+func TestDeletedAndOutdatedCopiesAreTakenOnlyWhenNamed(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	var folders []string
+	for _, name := range []string{"#recycle", "$Recycle.Bin", ".Trash-1000", ".snapshot", "lost+found"} {
+		writeFile(t, dir, name+"/old/a.xml", visit.XML)
+		folders = append(folders, filepath.Join(dir, name))
+	}
+	kept := writeFile(t, dir, ".outbox/a.xml", visit.XML)
+
+	listing := find(t, dir)
+	require.Len(t, listing.Items, 1)
+	assert.Equal(t, kept, listing.Items[0].Name)
+	assert.Equal(t, folders, listing.Ignored)
+
+	listing = find(t, dir, folders[0])
+	assert.Len(t, listing.Items, 2)
+	assert.Equal(t, folders[1:], listing.Ignored)
+}

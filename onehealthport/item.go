@@ -22,8 +22,11 @@ type Item struct {
 	// Name lets people recognize the item in a [Result]. It is neither sent nor
 	// written to the journal.
 	Name string `json:"-"`
-	// Open is called at most once in a run, perhaps while other items are open.
+	// Open may be called while other items are open. For an item that you made, it
+	// is called at most once in a run.
 	Open func() (io.ReadCloser, error) `json:"-"`
+
+	file fileIdentity
 }
 
 // read returns at most one byte more than the limit.

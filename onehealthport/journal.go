@@ -34,6 +34,7 @@ type record struct {
 	Facility      string    `json:"facility"`
 	RefID         string    `json:"ref_id"`
 	SHA256        string    `json:"sha256"`
+	File          string    `json:"file,omitempty"`
 	Attempts      int       `json:"attempts"`
 	Outcome       Outcome   `json:"outcome"`
 	Status        int       `json:"status,omitempty"`
@@ -50,6 +51,8 @@ type journal struct {
 	// The maps are by ref id, and do not change after opening.
 	sent    map[string]record // the latest record of a request
 	invalid map[string]string // the hash that last failed the check
+	// refIDs has the keys of sent, oldest first.
+	refIDs []string
 
 	log    *durable.Log[record] // nil in a dry run
 	unlock func()
@@ -130,6 +133,9 @@ func (j *journal) replay(r record) error {
 	case r.Outcome == invalid:
 		j.invalid[r.RefID] = r.SHA256
 	default:
+		if _, known := j.sent[r.RefID]; !known {
+			j.refIDs = append(j.refIDs, r.RefID)
+		}
 		j.sent[r.RefID] = r
 	}
 	return nil

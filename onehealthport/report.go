@@ -28,7 +28,8 @@ const (
 // Result accounts for one [Item]. Printing or logging it shows neither the name
 // nor the ref id.
 type Result struct {
-	// Name and RefID are the item's.
+	// Name and RefID are the item's, except that a file which has moved keeps the
+	// ref id that it was first sent with.
 	Name  string `json:"-"`
 	RefID string
 

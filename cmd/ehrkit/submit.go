@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"strings"
 	"time"
 
@@ -16,16 +14,16 @@ import (
 const submitJWTVariable = "ONEHEALTHPORT_JWT"
 
 type submitCmd struct {
-	Facility     string   `required:"" placeholder:"ID" help:"The organization identifier that OneHealthPort gave you."`
-	Journal      string   `required:"" placeholder:"FILE" help:"The file that remembers what was sent. Use the same one on every run."`
-	Env          string   `placeholder:"uat|production" help:"The gateway. Give this or --base-url."`
-	BaseURL      string   `name:"base-url" placeholder:"URL" help:"The origin of another gateway, such as the sandbox."`
-	Concurrency  int      `default:"4" placeholder:"N" help:"How many documents are in flight at once (default: ${default})."`
-	DryRun       bool     `help:"Check the documents and list what would be sent. Sends and writes nothing."`
-	RetryRefused bool     `help:"Also send unchanged documents that were refused for an unknown patient."`
-	SkipCheck    bool     `help:"Send documents without checking that they are well-formed clinical documents."`
-	ShowReplies  bool     `help:"Show what the gateway answered to each failure. It may hold patient data."`
-	Paths        []string `arg:"" name:"path" help:"Files, and folders to search for .xml files at any depth."`
+	Facility     string      `required:"" placeholder:"ID" help:"The organization identifier that OneHealthPort gave you."`
+	Journal      exactPath   `required:"" placeholder:"FILE" help:"The file that remembers what was sent. Use the same one on every run."`
+	Env          string      `placeholder:"uat|production" help:"The gateway. Give this or --base-url."`
+	BaseURL      string      `name:"base-url" placeholder:"URL" help:"The origin of another gateway, such as the sandbox."`
+	Concurrency  int         `default:"4" placeholder:"N" help:"How many documents are in flight at once (default: ${default})."`
+	DryRun       bool        `help:"Check the documents and list what would be sent. Sends and writes nothing."`
+	RetryRefused bool        `help:"Also send unchanged documents that were refused for an unknown patient."`
+	SkipCheck    bool        `help:"Send documents without checking that they are well-formed clinical documents."`
+	ShowReplies  bool        `help:"Show what the gateway answered to each failure. It may hold patient data."`
+	Paths        []exactPath `arg:"" name:"path" help:"Files, and folders to search for .xml files at any depth."`
 }
 
 // Help is the long description that kong shows.
@@ -57,7 +55,7 @@ func (cmd *submitCmd) Run(ctx context.Context, con *console) error {
 		show()
 	}
 	report, err := hie.SubmitBatch(ctx, listing.Items, onehealthport.BatchOptions{
-		Journal: cmd.Journal, Concurrency: cmd.Concurrency, RetryRefused: cmd.RetryRefused, DryRun: cmd.DryRun,
+		Journal: string(cmd.Journal), Concurrency: cmd.Concurrency, RetryRefused: cmd.RetryRefused, DryRun: cmd.DryRun,
 		Progress: func(r onehealthport.Result) {
 			if r.Outcome == onehealthport.Pending && !cmd.DryRun {
 				return // A run that stopped early must not end on a full bar.
@@ -109,20 +107,6 @@ func (cmd *submitCmd) client(con *console) (*onehealthport.Client, error) {
 		}
 	}
 	return hie, err
-}
-
-func (cmd *submitCmd) findFiles() (onehealthport.Listing, error) {
-	// The package's errors name no file, but whoever typed the path may see it.
-	for _, path := range cmd.Paths {
-		if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
-			return onehealthport.Listing{}, exitf(exitUsage, "%q does not exist", path)
-		}
-	}
-	listing, err := onehealthport.FindFiles(cmd.Paths...)
-	if err != nil {
-		return listing, &exitError{code: exitUsage, err: err}
-	}
-	return listing, nil
 }
 
 func warnOfJWTExpiry(con *console, hie *onehealthport.Client) {

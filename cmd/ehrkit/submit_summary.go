@@ -4,9 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -50,7 +47,7 @@ func (cmd *submitCmd) summarize(report onehealthport.Report, ignored []string) s
 		Unreadable: report.Count(onehealthport.Unreadable), Unacknowledged: report.Count(onehealthport.Unacknowledged),
 		Pending:   report.Count(onehealthport.Pending),
 		Documents: make([]submittedDocument, len(report.Results)),
-		Ignored:   slices.DeleteFunc(append([]string{}, ignored...), cmd.isJournal),
+		Ignored:   append([]string{}, ignored...),
 	}
 	for i, r := range report.Results {
 		s.Documents[i] = cmd.describe(r)
@@ -59,18 +56,6 @@ func (cmd *submitCmd) summarize(report onehealthport.Report, ignored []string) s
 		}
 	}
 	return s
-}
-
-// isJournal reports the journal or its lock, which may be kept among the documents.
-func (cmd *submitCmd) isJournal(path string) bool {
-	if !strings.HasPrefix(filepath.Base(path), filepath.Base(cmd.Journal)) {
-		return false
-	}
-	file, err := os.Stat(path)
-	return err == nil && slices.ContainsFunc([]string{cmd.Journal, cmd.Journal + ".lock"}, func(own string) bool {
-		info, err := os.Stat(own)
-		return err == nil && os.SameFile(file, info)
-	})
 }
 
 func (cmd *submitCmd) describe(r onehealthport.Result) submittedDocument {

@@ -232,3 +232,27 @@ func TestSubmitNamesTheFlagThatIsWrong(t *testing.T) {
 	}
 	assert.Empty(t, o.Requests())
 }
+
+func TestSubmitNeverTakesItsJournalForADocument(t *testing.T) {
+	t.Parallel()
+	o := newOutbox(t, "a")
+	o.journal = filepath.Join(o.dir, "journal.xml")
+	require.Equal(t, exitDone, o.submit().code)
+	// A shell's * names the journal and its lock.
+	got := o.submit("--skip-check", o.journal, o.journal+".lock")
+	assert.Equal(t, "1 document: 1 acknowledged earlier.\n", got.stdout)
+	assert.Empty(t, o.Requests())
+}
+
+func TestSubmitTakesPathsThatAreNotUTF8(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		t.Skip("other systems allow no such name")
+	}
+	o := newOutbox(t)
+	o.dir = filepath.Join(o.dir, "M\xfcller, J")
+	o.journal = filepath.Join(o.dir, "journal")
+	o.write("a.xml", documentAbout("a"))
+	assert.Equal(t, "1 document: 1 acknowledged.\n", o.submit().stdout)
+	assert.FileExists(t, o.journal)
+}
