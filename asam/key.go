@@ -20,7 +20,7 @@ const minKeyBits = 1024
 // ParseKey reads an RSA private key for [Config]. data is a .pfx (PKCS #12) file with old or new ciphers, binary or
 // in base64, or an unencrypted PKCS #1 or PKCS #8 key in PEM or DER. The password applies only to a .pfx file.
 func ParseKey(data []byte, password ehrkit.Secret) (crypto.Signer, error) {
-	const op = "ParseKey"
+	const op = "parse key"
 	key, err := keyfile.ParsePrivate(data)
 	if errors.Is(err, keyfile.ErrPKCS12) {
 		if err := checkSHA1(op); err != nil {
@@ -39,7 +39,7 @@ func ParseKey(data []byte, password ehrkit.Secret) (crypto.Signer, error) {
 
 // ParsePublicKey reads the RSA key of a certificate or public key file, in PEM or DER, for [Verify].
 func ParsePublicKey(data []byte) (crypto.PublicKey, error) {
-	const op = "ParsePublicKey"
+	const op = "parse public key"
 	key, err := keyfile.ParsePublic(data)
 	if err != nil {
 		return nil, keyFileError(op, err)

@@ -84,7 +84,7 @@ func New(cfg Config) (*Signer, error) {
 // Sign returns the form for launch, stamped with the current time. A launch that breaks one of ASAM's rules gives
 // an error that names the field and matches [ehrkit.ErrInvalidInput].
 func (s *Signer) Sign(launch Launch) (Form, error) {
-	const op = "Sign"
+	const op = "sign"
 	if s == nil || s.public == nil {
 		return Form{}, httpx.Invalid(vendor, op, "the Signer must come from New")
 	}

@@ -28,8 +28,8 @@ const (
 
 // Errors from [Verify]. Both come with [ehrkit.ErrUnauthorized].
 var (
-	ErrBadSignature = errors.New("asam: bad signature")
-	ErrStale        = errors.New("asam: stale timestamp")
+	ErrBadSignature = errors.New("bad signature")
+	ErrStale        = errors.New("stale timestamp")
 )
 
 // VerifyOptions is what ASAM has on file for an organization.
@@ -54,9 +54,12 @@ func (o VerifyOptions) LogValue() slog.Value { return slog.StringValue(fmt.Sprin
 // It fails with [ErrBadSignature], [ErrStale], or [ehrkit.ErrInvalidInput] for a malformed form. It keeps no
 // record of the forms that it has seen, so it is not a sign-on server.
 func Verify(body string, opts VerifyOptions) (Launch, error) {
-	const op = "Verify"
+	const op = "verify"
 	if err := checkSHA1(op); err != nil {
 		return Launch{}, err
+	}
+	if _, private := opts.Key.(crypto.Signer); private {
+		return Launch{}, httpx.Invalid(vendor, op, "VerifyOptions.Key is a private key; give ParsePublicKey the certificate that ASAM has")
 	}
 	public, err := rsaKey(opts.Key)
 	if err != nil {

@@ -90,6 +90,8 @@ func TestVerifyFindsAMismatchedSetUp(t *testing.T) {
 		_, err := asam.Verify(body, options)
 		assert.ErrorIs(t, err, c.want)
 	}
+	_, err := asam.Verify(body, asam.VerifyOptions{Key: config(t).Key, APIKey: "TESTAPIKEY"})
+	assert.ErrorContains(t, err, "is a private key")
 }
 
 func FuzzVerify(f *testing.F) {

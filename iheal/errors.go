@@ -11,26 +11,28 @@ import (
 )
 
 // i-heal's error codes, for [errors.Is]. The number is also in [ehrkit.Error.Code].
+//
+// i-heal has two codes for pending terms, 16 and 41. [Session.MustAcceptTerms] is true after either.
 var (
-	ErrLoginFailed             = errors.New("iheal: login failed")                  // code 1
-	ErrInvalidPrivateKey       = errors.New("iheal: invalid private key")           // code 2
-	ErrInvalidToken            = errors.New("iheal: invalid token")                 // code 3
-	ErrAuthenticationFailed    = errors.New("iheal: authentication failed")         // code 4
-	ErrAuthorizationFailed     = errors.New("iheal: authorization failed")          // code 7
-	ErrAccountLocked           = errors.New("iheal: account locked")                // code 10
-	ErrPasswordExpired         = errors.New("iheal: password expired")              // code 11
-	ErrTokenExpired            = errors.New("iheal: token expired")                 // code 12
-	ErrInvalidUserID           = errors.New("iheal: invalid user id")               // code 13
-	ErrInvalidField            = errors.New("iheal: invalid field")                 // code 14
-	ErrUnknown                 = errors.New("iheal: unknown error")                 // code 15
-	ErrTermsRequired           = errors.New("iheal: terms not accepted")            // code 16
-	ErrMustChangePassword      = errors.New("iheal: user must change the password") // code 40
-	ErrMustAcceptTerms         = errors.New("iheal: user must accept the terms")    // code 41
-	ErrFacilityPasswordExpired = errors.New("iheal: password expired in facility")  // code 42
-	ErrFacilityNotAuthorized   = errors.New("iheal: not authorized in facility")    // code 43
-	ErrLocationNotAuthorized   = errors.New("iheal: not authorized in location")    // code 44
-	ErrInvalidTokenForEvent    = errors.New("iheal: invalid token for event")       // code 45
-	ErrPasswordResetFailed     = errors.New("iheal: password reset failed")         // code 46
+	ErrLoginFailed             = errors.New("login failed")                  // code 1
+	ErrInvalidPrivateKey       = errors.New("invalid private key")           // code 2
+	ErrInvalidToken            = errors.New("invalid token")                 // code 3
+	ErrAuthenticationFailed    = errors.New("authentication failed")         // code 4
+	ErrAuthorizationFailed     = errors.New("authorization failed")          // code 7
+	ErrAccountLocked           = errors.New("account locked")                // code 10
+	ErrPasswordExpired         = errors.New("password expired")              // code 11
+	ErrTokenExpired            = errors.New("token expired")                 // code 12
+	ErrInvalidUserID           = errors.New("invalid user id")               // code 13
+	ErrInvalidField            = errors.New("invalid field")                 // code 14
+	ErrUnknown                 = errors.New("unknown error")                 // code 15
+	ErrTermsRequired           = errors.New("terms not accepted")            // code 16
+	ErrMustChangePassword      = errors.New("user must change the password") // code 40
+	ErrMustAcceptTerms         = errors.New("user must accept the terms")    // code 41
+	ErrFacilityPasswordExpired = errors.New("password expired in facility")  // code 42
+	ErrFacilityNotAuthorized   = errors.New("not authorized in facility")    // code 43
+	ErrLocationNotAuthorized   = errors.New("not authorized in location")    // code 44
+	ErrInvalidTokenForEvent    = errors.New("invalid token for event")       // code 45
+	ErrPasswordResetFailed     = errors.New("password reset failed")         // code 46
 )
 
 const (

@@ -13,10 +13,10 @@ import (
 	"github.com/ehrkit/ehrkit/internal/httpx"
 )
 
-// MaxConcurrency is the most that [BatchOptions.Concurrency] may be.
-const MaxConcurrency = 256
-
-const defaultConcurrency = 4
+const (
+	defaultConcurrency = 4
+	maxConcurrency     = 256
+)
 
 // BatchOptions adjusts [Client.SubmitBatch]. Only Journal is required.
 type BatchOptions struct {
@@ -24,7 +24,7 @@ type BatchOptions struct {
 	// one on every run. It is created if need be, with a ".lock" file beside it.
 	Journal string
 	// Concurrency is how many documents are in flight, and so in memory, at once.
-	// The default is 4.
+	// The default is 4, and the most is 256.
 	Concurrency int
 	// RetryRefused also sends unchanged documents that got [ErrUnknownPatient].
 	RetryRefused bool
@@ -71,8 +71,8 @@ func checkBatch(items []Item, opts BatchOptions) error {
 	switch {
 	case opts.Journal == "":
 		return httpx.Invalid(vendor, opBatch, "Journal is missing")
-	case opts.Concurrency < 0 || opts.Concurrency > MaxConcurrency:
-		return httpx.Invalid(vendor, opBatch, "Concurrency must be from 1 to %d, or 0 for the default", MaxConcurrency)
+	case opts.Concurrency < 0 || opts.Concurrency > maxConcurrency:
+		return httpx.Invalid(vendor, opBatch, "Concurrency must be from 1 to %d, or 0 for the default", maxConcurrency)
 	}
 	seen := make(map[string]int, len(items))
 	for i, item := range items {

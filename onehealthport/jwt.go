@@ -15,12 +15,13 @@ import (
 	"github.com/ehrkit/ehrkit/internal/textfile"
 )
 
-// JWTNotice is how long before the JWT expires the client starts to log a
+// jwtNotice is how long before the JWT expires the client starts to log a
 // warning, once for each access token. A new JWT takes a support request.
-const JWTNotice = 30 * 24 * time.Hour
+const jwtNotice = 30 * 24 * time.Hour
 
 // JWTExpiry returns when the JWT expires, and false if it does not say. The
 // claim is read without checking the signature, which only OneHealthPort can do.
+// In the JWT's last 30 days the client logs a warning with each new access token.
 func (c *Client) JWTExpiry() (time.Time, bool) {
 	if c == nil {
 		return time.Time{}, false

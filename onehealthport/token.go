@@ -27,7 +27,7 @@ func (c *Client) exchangeJWT(ctx context.Context, _ ehrkit.Secret) (tokencache.T
 				Message: fmt.Sprintf("the JWT expired on %s; %s", expiry.Format(time.DateOnly), adviceNewJWT),
 				Err:     causes{ErrJWTExpired, ErrJWTRejected, ErrActionRequired},
 			}
-		case left < JWTNotice:
+		case left < jwtNotice:
 			c.logger.LogAttrs(ctx, slog.LevelWarn, "ehrkit: the JWT expires soon; "+adviceNewJWT,
 				slog.String("vendor", vendor), slog.Time("expiry", expiry))
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"time"
 
@@ -11,7 +12,11 @@ import (
 	"github.com/ehrkit/ehrkit/onehealthport"
 )
 
-const submitJWTVariable = "ONEHEALTHPORT_JWT"
+const (
+	submitJWTVariable    = "ONEHEALTHPORT_JWT"
+	submitJWTNotice      = 30 * 24 * time.Hour
+	submitMaxConcurrency = 256
+)
 
 type submitCmd struct {
 	Facility     string      `required:"" placeholder:"ID" help:"The organization identifier that OneHealthPort gave you."`
@@ -89,8 +94,10 @@ func (cmd *submitCmd) client(con *console) (*onehealthport.Client, error) {
 		return nil, exitf(exitUsage, "give either --env uat, --env production or --base-url URL")
 	case cmd.Env != "" && env != onehealthport.UAT && env != onehealthport.Production:
 		return nil, exitf(exitUsage, "--env must be uat or production")
-	case cmd.Concurrency < 1 || cmd.Concurrency > onehealthport.MaxConcurrency:
-		return nil, exitf(exitUsage, "--concurrency must be from 1 to %d", onehealthport.MaxConcurrency)
+	case cmd.Concurrency < 1 || cmd.Concurrency > submitMaxConcurrency:
+		return nil, exitf(exitUsage, "--concurrency must be from 1 to %d", submitMaxConcurrency)
+	case cmd.Journal == "" || os.IsPathSeparator(cmd.Journal[len(cmd.Journal)-1]):
+		return nil, exitf(exitUsage, "--journal must name a file")
 	case jwt == "" && cmd.DryRun:
 		jwt = "unused" // A dry run makes no request, so a folder can be checked before the JWT arrives.
 	case jwt == "":
@@ -112,7 +119,7 @@ func (cmd *submitCmd) client(con *console) (*onehealthport.Client, error) {
 func warnOfJWTExpiry(con *console, hie *onehealthport.Client) {
 	expiry, known := hie.JWTExpiry()
 	left := time.Until(expiry)
-	if !known || left >= onehealthport.JWTNotice {
+	if !known || left >= submitJWTNotice {
 		return
 	}
 	verb := "expires"

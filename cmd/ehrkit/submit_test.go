@@ -223,6 +223,8 @@ func TestSubmitNamesTheFlagThatIsWrong(t *testing.T) {
 		{o.jwt, []string{"--concurrency", "0"}, "--concurrency must be from 1 to 256"},
 		{o.jwt, []string{"--concurrency", "257"}, "--concurrency must be from 1 to 256"},
 		{o.jwt, []string{"--journal", filepath.Join(o.dir, "a.xml")}, "the journal has an unreadable format"},
+		{o.jwt, []string{"--journal", ""}, "--journal must name a file"},
+		{o.jwt, []string{"--journal", o.dir + "/state/"}, "--journal must name a file"},
 		{o.jwt, []string{"no-such-folder"}, `"no-such-folder" does not exist`},
 	} {
 		got := invoke(t, map[string]string{"ONEHEALTHPORT_JWT": tc.jwt}, o.args(tc.flags...)...)
