@@ -100,7 +100,9 @@ func (c *Client) Procedures(ctx context.Context, patientID string, params ...fhi
 	return search[uscore.Procedure](ctx, c, patientID, params)
 }
 
-// Provenances yields the records of who wrote or sent the patient's data.
+// Provenances yields the records of who wrote or sent the patient's data, as far as the server
+// finds them by patient: in R4, those that name the Patient as a target. [Client.Chart] also gets
+// those of each clinical record.
 func (c *Client) Provenances(ctx context.Context, patientID string, params ...fhir.Param) iter.Seq2[uscore.Provenance, error] {
 	return search[uscore.Provenance](ctx, c, patientID, params)
 }

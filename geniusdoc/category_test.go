@@ -119,3 +119,16 @@ func TestEachDocumentedStatusHasItsKind(t *testing.T) {
 		assert.ErrorContains(t, err, "geniusdoc: search AllergyIntolerance")
 	}
 }
+
+func TestMeasurementsAreOfOneKindThoughTheServerIgnoresTheCode(t *testing.T) {
+	gd, server := scripted(t)
+	server.Reply("/Observation", http.StatusOK, `{"resourceType":"Bundle","entry":[
+		{"resource":{"resourceType":"Observation","id":"weight","code":{"coding":[{"code":"29463-7"}]}}},
+		{"resource":{"resourceType":"Observation","id":"oxygen","code":{"coding":[{"code":"2708-6"},{"code":"59408-5"}]}}}]}`)
+	var ids []string
+	for observation, err := range gd.Measurements(t.Context(), "7", geniusdoc.PulseOximetry) {
+		require.NoError(t, err)
+		ids = append(ids, observation.ID)
+	}
+	assert.Equal(t, []string{"oxygen"}, ids)
+}

@@ -127,29 +127,37 @@ func oauthEndpoints(oauthURL string) (smart.Endpoints, error) {
 	return smart.Endpoints{Authorization: base.String() + "/authorize", Token: base.String() + "/token"}, nil
 }
 
+// orZero turns a nil Client, as after an ignored error, into one whose calls fail.
+func (c *Client) orZero() *Client {
+	if c == nil {
+		return new(Client)
+	}
+	return c
+}
+
 // SMART returns the client that runs standalone and EHR launches and loads their sessions. It is
 // nil for a backend service.
-func (c *Client) SMART() *smart.Client { return c.server.App }
+func (c *Client) SMART() *smart.Client { return c.orZero().server.App }
 
 // Backend returns the source of a backend service's tokens. It is nil for an app.
-func (c *Client) Backend() *smart.Backend { return c.server.Backend }
+func (c *Client) Backend() *smart.Backend { return c.orZero().server.Backend }
 
 // WithTokens returns a client that reads with other tokens, usually a user's [smart.Session]. It is
 // cheap, and shares c's connection limit. A session from another organization is never sent to
 // this one: calls then fail with [ehrkit.ErrInvalidInput].
 func (c *Client) WithTokens(tokens ehrkit.TokenSource) *Client {
-	clone := *c
-	clone.server = c.server.WithTokens(tokens)
+	clone := *c.orZero()
+	clone.server = clone.server.WithTokens(tokens)
 	return &clone
 }
 
 // FHIR returns the general client, with c's tokens and connection limit, for requests that have
 // no method here.
-func (c *Client) FHIR() *fhir.Client { return c.server.FHIR }
+func (c *Client) FHIR() *fhir.Client { return c.orZero().server.FHIR }
 
 // Shutdown waits for refreshes that are under way and saves what the store has not taken yet, as
 // [smart.Client.Shutdown] does. An app calls it before the process exits.
-func (c *Client) Shutdown(ctx context.Context) error { return c.server.Shutdown(ctx) }
+func (c *Client) Shutdown(ctx context.Context) error { return c.orZero().server.Shutdown(ctx) }
 
 // Format hides the credentials.
 func (*Client) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "geniusdoc.Client") }

@@ -2,7 +2,9 @@ package geniusdoc
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"log/slog"
@@ -94,17 +96,31 @@ func preferred(a, b uscore.DocumentReference) bool {
 }
 
 // CCDAs yields every C-CDA of the patient, whatever its Reference.Status, downloading each when
-// the loop reaches it.
+// the loop reaches it. If some cannot be fetched, the rest are followed by an error that matches
+// [fhir.ErrIncomplete] and the first cause. One that was entered in error need not still exist.
 func (c *Client) CCDAs(ctx context.Context, patientID string, params ...fhir.Param) iter.Seq2[CCDA, error] {
 	return func(yield func(CCDA, error) bool) {
+		var firstFailure error
+		failures := 0
 		for reference, err := range c.summaries(ctx, patientID, params) {
-			var document CCDA
-			if err == nil {
-				document, err = c.download(ctx, reference)
-			}
-			if !yield(document, err) || err != nil {
+			if err != nil {
+				yield(CCDA{}, err)
 				return
 			}
+			switch document, err := c.download(ctx, reference); {
+			case err == nil || ctx.Err() != nil || errors.Is(err, ehrkit.ErrLoginRequired) || errors.Is(err, ehrkit.ErrRateLimited):
+				if !yield(document, err) || err != nil {
+					return
+				}
+			case reference.Status != "entered-in-error":
+				firstFailure, failures = cmp.Or(firstFailure, err), failures+1
+			}
+		}
+		if failures > 0 {
+			yield(CCDA{}, &ehrkit.Error{
+				Vendor: vendor, Op: opCCDA, Kind: ehrkit.ErrUnavailable, Err: fmt.Errorf("%w: %w", fhir.ErrIncomplete, firstFailure),
+				Message: fmt.Sprintf("%d of the documents could not be fetched; the first: %v", failures, firstFailure),
+			})
 		}
 	}
 }
@@ -120,20 +136,39 @@ func (c *Client) download(ctx context.Context, reference uscore.DocumentReferenc
 		bad.Message = "the DocumentReference has no attachment"
 		return CCDA{}, bad
 	}
-	// A reference may offer a PDF or a web page beside the XML.
-	chosen := max(0, slices.IndexFunc(reference.Content, func(content uscore.DocumentContent) bool {
-		mediaType := strings.ToLower(content.Attachment.ContentType)
-		return strings.Contains(mediaType, "xml") && !strings.Contains(mediaType, "html")
-	}))
-	data, _, err := c.FHIR().ReadAttachment(ctx, reference.Content[chosen].Attachment)
-	if err != nil {
-		return CCDA{}, err
+	var failure error
+	for _, attachment := range candidates(reference.Content) {
+		data, _, err := c.FHIR().ReadAttachment(ctx, attachment)
+		if err == nil && namesClinicalDocument(data) {
+			return CCDA{XML: data, Reference: reference}, nil
+		}
+		failure = cmp.Or(failure, err)
 	}
-	if !namesClinicalDocument(data) {
-		bad.Message = "the attachment is not a C-CDA; a login page from a proxy is the usual cause"
-		return CCDA{}, bad
+	bad.Message = "the attachment is not a C-CDA; a login page from a proxy is the usual cause"
+	return CCDA{}, cmp.Or[error](failure, bad)
+}
+
+// candidates returns the attachments whose labels best fit a C-CDA. A reference may offer a PDF, a
+// web page or a style sheet beside it, and any of those can name ClinicalDocument too.
+func candidates(contents []uscore.DocumentContent) []fhir.Attachment {
+	var xml, vague, unlikely []fhir.Attachment
+	for _, content := range contents {
+		switch t := strings.ToLower(content.Attachment.ContentType); {
+		case strings.Contains(t, "xsl"), strings.Contains(t, "html"), strings.Contains(t, "pdf"):
+			unlikely = append(unlikely, content.Attachment)
+		case strings.Contains(t, "xml"):
+			xml = append(xml, content.Attachment)
+		default:
+			vague = append(vague, content.Attachment)
+		}
 	}
-	return CCDA{XML: data, Reference: reference}, nil
+	switch {
+	case len(xml) > 0:
+		return xml
+	case len(vague) > 0:
+		return vague
+	}
+	return unlikely
 }
 
 // namesClinicalDocument does not parse, because a flawed document is still the patient's record.

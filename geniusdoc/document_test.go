@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/fhir"
 	"github.com/ehrkit/ehrkit/internal/testkit"
 )
 
@@ -35,6 +36,10 @@ func TestTheCCDAArrivesByteForByteInEachForm(t *testing.T) {
 		"a Binary": {`"content":[{"attachment":{"url":"Binary/1"}}]`, summary},
 		"inline":   {inline(summary), summary},
 		"UTF-16":   {inline(inUTF16), inUTF16},
+		"unlabelled, beside a PDF": {`"content":[{"attachment":{"contentType":"application/pdf","data":"JVBERg=="}},
+			{"attachment":{"url":"$URL/raw"}}]`, summary},
+		"after its style sheet": {`"content":[{"attachment":{"contentType":"application/xslt+xml","data":"PHhzbC8+"}},
+			{"attachment":{"contentType":"text/xml","url":"$URL/raw"}}]`, summary},
 		"beside a web page": {`"content":[{"attachment":{"contentType":"application/xhtml+xml","url":"$URL/page"}},
 			{"attachment":{"contentType":"text/xml","url":"$URL/raw"}}]`, summary},
 	} {
@@ -83,11 +88,31 @@ func TestWhatIsNotACCDAIsAnError(t *testing.T) {
 		"none":             {emptyBundle, ehrkit.ErrNotFound},
 		"entered in error": {references(`"status":"entered-in-error",` + inline(summary)), ehrkit.ErrNotFound},
 		"no attachment":    {references(`"id":"d1"`), ehrkit.ErrBadReply},
-		"a login page":     {references(inline("<html><body>Sign in</body></html>")), ehrkit.ErrBadReply},
+		"only its rendering": {references(`"content":[{"attachment":{"contentType":"text/xml"}},{"attachment":{"contentType":"text/html","data":"` +
+			base64.StdEncoding.EncodeToString([]byte("<html>ClinicalDocument</html>")) + `"}}]`), ehrkit.ErrInvalidInput},
+		"a login page": {references(inline("<html><body>Sign in</body></html>")), ehrkit.ErrBadReply},
 	} {
 		gd, server := scripted(t)
 		server.Reply("/DocumentReference", http.StatusOK, c.reply)
 		_, err := gd.CCDA(t.Context(), "1001")
 		assert.ErrorIs(t, err, c.want, name)
+	}
+}
+
+func TestACCDAThatCannotBeFetchedDoesNotHideTheRest(t *testing.T) {
+	for members, want := range map[string]error{
+		`"id":"no attachment"`: ehrkit.ErrBadReply,
+		inline("%PDF"):         ehrkit.ErrBadReply,
+		`"content":[{"attachment":{"url":"$URL/gone"}}]`: ehrkit.ErrNotFound,
+		`"status":"entered-in-error"`:                    nil,
+	} {
+		gd, server := scripted(t)
+		server.Reply("/gone", http.StatusNotFound, "")
+		server.Reply("/DocumentReference", http.StatusOK, references(members, inline(summary)))
+		got, err := testkit.Collect(gd.CCDAs(t.Context(), "1001"))
+		assert.Len(t, got, 1, members)
+		if assert.ErrorIs(t, err, want, members); want != nil {
+			assert.ErrorIs(t, err, fhir.ErrIncomplete, members)
+		}
 	}
 }

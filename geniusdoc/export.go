@@ -14,4 +14,4 @@ func (c *Client) Export(ctx context.Context, groupID string, options bulk.Option
 
 // Bulk returns the client for an export's separate steps, such as status and cancel, with c's
 // tokens and connection limit.
-func (c *Client) Bulk() *bulk.Client { return c.server.Bulk }
+func (c *Client) Bulk() *bulk.Client { return c.orZero().server.Bulk }

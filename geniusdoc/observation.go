@@ -76,5 +76,17 @@ const (
 // Measurements yields the patient's vital signs of one kind.
 func (c *Client) Measurements(ctx context.Context, patientID string, kind VitalSign, params ...fhir.Param) iter.Seq2[uscore.Observation, error] {
 	// The category keeps the search inside a scope that grants only vital signs.
-	return c.VitalSigns(ctx, patientID, append([]fhir.Param{fhir.Where("code", string(kind))}, params...)...)
+	found := c.VitalSigns(ctx, patientID, append([]fhir.Param{fhir.Where("code", string(kind))}, params...)...)
+	return func(yield func(uscore.Observation, error) bool) {
+		for observation, err := range found {
+			// GeniusDoc documents each parameter alone, and a server that ignores the code would
+			// pass a weight off as a height.
+			if err == nil && len(observation.Code.Coding) > 0 && !observation.Code.Has("", string(kind)) {
+				continue
+			}
+			if !yield(observation, err) {
+				return
+			}
+		}
+	}
 }

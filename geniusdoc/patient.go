@@ -92,7 +92,7 @@ func (c *Client) Patient(ctx context.Context, id string) (uscore.Patient, error)
 // type fails or was not granted, the rest comes back together with an error that matches
 // [fhir.ErrIncomplete]: see [uscore.FetchChart].
 func (c *Client) Chart(ctx context.Context, patientID string, options uscore.ChartOptions) (*uscore.Chart, error) {
-	if options.Concurrency == 0 {
+	if c = c.orZero(); options.Concurrency == 0 {
 		options.Concurrency = c.connections
 	}
 	params := make(map[string][]fhir.Param, len(options.Params))

@@ -54,7 +54,7 @@ type Config struct {
 	// from this client. The default is 16, and medent allows 50.
 	Connections int
 	// AdjustSMART, if set, may change an app's other SMART settings, such as SessionTTL. It is
-	// called for each practice.
+	// called for each practice, and once by [New] to check the result. It must not use the Client.
 	AdjustSMART func(*smart.Config) `json:"-"`
 
 	HTTP ehrkit.HTTP
@@ -109,6 +109,14 @@ func New(cfg Config) (*Client, error) {
 	return c, nil
 }
 
+// check turns the use of a nil or zero Client, as after an ignored error, into an error.
+func (c *Client) check() error {
+	if c == nil || c.http == nil {
+		return httpx.Invalid(vendor, opConfigure, "the Client is nil or empty; get one from medent.New")
+	}
+	return nil
+}
+
 func baseURL(op, raw string) (string, error) {
 	base, err := httpx.ParseBaseURL(cmp.Or(strings.TrimSpace(raw), defaultBaseURL))
 	if err != nil {
@@ -123,6 +131,9 @@ func baseURL(op, raw string) (string, error) {
 // Shutdown waits for refreshes that are under way and saves what the store has not taken yet, as
 // [smart.Client.Shutdown] does. An app calls it before the process exits.
 func (c *Client) Shutdown(ctx context.Context) error {
+	if c == nil {
+		return nil
+	}
 	c.mu.Lock()
 	practices := slices.Collect(maps.Values(c.practices))
 	c.mu.Unlock()

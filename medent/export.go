@@ -20,4 +20,4 @@ func (p *Practice) Export(ctx context.Context, groupID string, options bulk.Opti
 // Bulk returns the client for an export's separate steps, such as status and cancel, with p's
 // tokens and connection limit. medent cancels only an export that it has not started, and
 // otherwise gives [bulk.ErrCannotCancel].
-func (p *Practice) Bulk() *bulk.Client { return p.server.Bulk }
+func (p *Practice) Bulk() *bulk.Client { return p.orZero().server.Bulk }

@@ -2,10 +2,10 @@ package medent
 
 import (
 	"context"
-	"strings"
 	"time"
 
 	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/internal/access"
 	"github.com/ehrkit/ehrkit/internal/httpx"
 	"github.com/ehrkit/ehrkit/smart"
 )
@@ -18,6 +18,9 @@ const relistAfter = time.Minute
 // lists, which it fetches at most once a minute. A URL that is not medent's gets nil, with no
 // request. For a fixed set of practices, list their [Practice.SMART] clients instead.
 func (c *Client) Lookup(ctx context.Context, fhirURL string) (*smart.Client, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
 	id, ours := c.practiceAt(fhirURL)
 	if !ours {
 		return nil, nil
@@ -40,6 +43,9 @@ func (c *Client) Lookup(ctx context.Context, fhirURL string) (*smart.Client, err
 
 // PracticeOf returns the practice at which a session was launched, as read with that session.
 func (c *Client) PracticeOf(session *smart.Session) (*Practice, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
 	if session == nil {
 		return nil, httpx.Invalid(vendor, opConfigure, "the session is nil")
 	}
@@ -56,7 +62,7 @@ func (c *Client) PracticeOf(session *smart.Session) (*Practice, error) {
 
 func (c *Client) practiceAt(fhirURL string) (id string, ours bool) {
 	base, id, err := SplitURL(fhirURL)
-	return id, err == nil && strings.EqualFold(base, c.cfg.BaseURL)
+	return id, err == nil && access.SameServer(base, c.cfg.BaseURL)
 }
 
 // listedPractices is the last answer of the directory.
@@ -82,17 +88,19 @@ func (c *Client) isListed(ctx context.Context, id string) (bool, error) {
 	if c.cfg.Now().Sub(l.at) < relistAfter {
 		return false, l.err
 	}
-	ids := map[string]bool{}
-	for listing, err := range c.Practices(ctx) {
-		if err != nil {
-			// One visitor's leaving says nothing about the directory.
-			if ctx.Err() == nil {
-				l.at, l.err = c.cfg.Now(), err
-			}
-			return false, err
-		}
-		ids[listing.ID] = true
+	list, err := c.fetchPractices(ctx)
+	if err != nil && ctx.Err() != nil {
+		return false, err // One visitor's leaving says nothing about the directory.
 	}
-	l.at, l.ids, l.err = c.cfg.Now(), ids, nil
-	return ids[id], nil
+	// Only a whole list can show that a practice has left it.
+	if l.at, l.err = c.cfg.Now(), err; err == nil || l.ids == nil {
+		l.ids = map[string]bool{}
+	}
+	for _, listing := range list {
+		l.ids[listing.ID] = true
+	}
+	if l.ids[id] {
+		return true, nil
+	}
+	return false, err
 }

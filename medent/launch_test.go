@@ -149,3 +149,21 @@ func TestLookupAllowsOnlyMedentsOwnPractices(t *testing.T) {
 	server.Reply(list, http.StatusOK, `[{"name":"B","baseUrl":"$URL/fhir/R4/new"}]`)
 	assert.True(t, allowed(server.URL+"/fhir/R4/new"))
 }
+
+func TestASessionGoesOnlyToItsOwnPracticeHoweverTheHostIsSpelt(t *testing.T) {
+	transport := testkit.MemoryServer(t, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = w.Write([]byte(emptyBundle))
+	}))
+	at := func(base, id string) *medent.Practice {
+		return practiceOf(t, newClient(t, medent.Config{BaseURL: base, ClientID: "app", HTTP: ehrkit.HTTP{Transport: transport}}), id)
+	}
+	session, err := at("http://LOCALHOST:80", "aB12").SMART().Import(t.Context(), smart.Login{AccessToken: "token"})
+	require.NoError(t, err)
+
+	_, err = testkit.Collect(at("http://LOCALHOST:80", "Ab12").WithTokens(session).Encounters(t.Context(), "p1"))
+	assert.ErrorIs(t, err, ehrkit.ErrInvalidInput, "ids that differ in case are two practices")
+	_, err = testkit.Collect(at("http://localhost", "aB12").WithTokens(session).Encounters(t.Context(), "p1"))
+	assert.NoError(t, err)
+	_, err = newClient(t, medent.Config{BaseURL: "http://localhost", ClientID: "app"}).PracticeOf(session)
+	assert.NoError(t, err)
+}

@@ -28,6 +28,9 @@ var practiceID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._~-]{0,127}$`)
 
 // Practice returns the practice with this id, the same one each time. It makes no request.
 func (c *Client) Practice(id string) (*Practice, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
 	if id = strings.TrimSpace(id); !practiceID.MatchString(id) {
 		return nil, httpx.Invalid(vendor, opConfigure, "the practice id must be letters and digits, as at the end of the practice's FHIR URL")
 	}
@@ -94,28 +97,36 @@ func (c *Client) newPractice(id string) (*Practice, error) {
 	return &Practice{id: id, server: server, connections: cfg.Connections}, nil
 }
 
+// orZero turns a nil Practice, as after an ignored error, into one whose calls fail.
+func (p *Practice) orZero() *Practice {
+	if p == nil {
+		return new(Practice)
+	}
+	return p
+}
+
 // ID returns the practice's id.
-func (p *Practice) ID() string { return p.id }
+func (p *Practice) ID() string { return p.orZero().id }
 
 // SMART returns the client that runs patient and practitioner launches and loads their sessions.
 // It is nil for a backend service.
-func (p *Practice) SMART() *smart.Client { return p.server.App }
+func (p *Practice) SMART() *smart.Client { return p.orZero().server.App }
 
 // Backend returns the source of a backend service's tokens. It is nil for an app.
-func (p *Practice) Backend() *smart.Backend { return p.server.Backend }
+func (p *Practice) Backend() *smart.Backend { return p.orZero().server.Backend }
 
 // WithTokens returns the practice as read with other tokens, usually a user's [smart.Session]. It
 // is cheap, and shares p's connection limit. A session from another practice is never sent to this
 // one: calls then fail with [ehrkit.ErrInvalidInput].
 func (p *Practice) WithTokens(tokens ehrkit.TokenSource) *Practice {
-	clone := *p
-	clone.server = p.server.WithTokens(tokens)
+	clone := *p.orZero()
+	clone.server = clone.server.WithTokens(tokens)
 	return &clone
 }
 
 // FHIR returns the general client, with p's tokens and connection limit, for requests that have
 // no method here.
-func (p *Practice) FHIR() *fhir.Client { return p.server.FHIR }
+func (p *Practice) FHIR() *fhir.Client { return p.orZero().server.FHIR }
 
 // Format hides the credentials.
 func (*Practice) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "medent.Practice") }

@@ -44,7 +44,7 @@ func (p *Practice) Chart(ctx context.Context, patientID string, options uscore.C
 	if len(options.Types) == 0 {
 		options.Types = uscore.Types311()
 	}
-	if options.Concurrency == 0 {
+	if p = p.orZero(); options.Concurrency == 0 {
 		options.Concurrency = p.connections
 	}
 	return p.server.Chart(ctx, patientID, options)

@@ -129,5 +129,7 @@ func unsupported(err error) bool {
 // mayBeAboutProvenance reports a failure that the same search without _revinclude might not meet.
 func mayBeAboutProvenance(err error) bool {
 	e, ok := errors.AsType[*ehrkit.Error](err)
-	return unsupported(err) || errors.Is(err, ehrkit.ErrForbidden) || ok && e.Status == http.StatusInternalServerError
+	// Some servers answer 401 where a scope is missing.
+	refused := errors.Is(err, ehrkit.ErrForbidden) || ok && e.Status == http.StatusUnauthorized && strings.HasPrefix(e.Op, "search ")
+	return unsupported(err) || refused || ok && e.Status == http.StatusInternalServerError
 }

@@ -5,18 +5,16 @@ package access
 import (
 	"context"
 	"errors"
-	"slices"
-	"strings"
 
 	"github.com/ehrkit/ehrkit"
 	"github.com/ehrkit/ehrkit/bulk"
 	"github.com/ehrkit/ehrkit/fhir"
-	"github.com/ehrkit/ehrkit/fhir/uscore"
 	"github.com/ehrkit/ehrkit/internal/httpx"
 	"github.com/ehrkit/ehrkit/smart"
 )
 
-// Server is one FHIR server as one caller sees it. Exactly one of App and Backend is set.
+// Server is one FHIR server as one caller sees it. Exactly one of App and Backend is set, except
+// in the zero Server, whose clients refuse every call.
 type Server struct {
 	App     *smart.Client
 	Backend *smart.Backend
@@ -72,7 +70,7 @@ func (s Server) WithTokens(tokens ehrkit.TokenSource) Server {
 	switch {
 	case tokens == nil || isSession && session == nil:
 		tokens = refusal{s.FHIR.Vendor(), "WithTokens was given nil"}
-	case isSession && !strings.EqualFold(strings.TrimRight(session.Info().BaseURL, "/"), s.FHIR.BaseURL()):
+	case isSession && !SameServer(session.Info().BaseURL, s.FHIR.BaseURL()):
 		tokens = refusal{s.FHIR.Vendor(), "the session is from another FHIR server, so its token was not sent"}
 	}
 	s.Tokens, s.bulkConfig.Tokens, s.FHIR = tokens, tokens, s.FHIR.WithTokens(tokens)
@@ -80,42 +78,19 @@ func (s Server) WithTokens(tokens ehrkit.TokenSource) Server {
 	return s
 }
 
+// SameServer reports whether two URLs name one FHIR base. Case counts in the path, where it tells
+// one host's tenants apart.
+func SameServer(a, b string) bool {
+	urlA, errA := httpx.ParseBaseURL(a)
+	urlB, errB := httpx.ParseBaseURL(b)
+	return errA == nil && errB == nil && httpx.SameOrigin(urlA, urlB) && urlA.EscapedPath() == urlB.EscapedPath()
+}
+
 // refusal is a token source that puts off an error until the first request.
 type refusal struct{ vendor, message string }
 
 func (r refusal) Token(context.Context, ehrkit.Secret) (ehrkit.Secret, error) {
 	return "", httpx.Invalid(r.vendor, "get token", "%s", r.message)
-}
-
-// Chart is [uscore.FetchChart] within the scopes that were granted, where those are known.
-func (s Server) Chart(ctx context.Context, patientID string, options uscore.ChartOptions) (*uscore.Chart, error) {
-	if err := fhir.ForPatient(patientID).Validate(); err == nil && options.Granted == nil {
-		granted, err := s.granted(ctx)
-		if err != nil {
-			return nil, err
-		}
-		// A list without a resource scope, such as "none", says nothing of what is allowed.
-		if slices.ContainsFunc(granted, isResourceScope) {
-			options.Granted = granted.Grants
-		}
-	}
-	return uscore.FetchChart(ctx, s.FHIR, patientID, options)
-}
-
-func isResourceScope(scope smart.Scope) bool {
-	_, ok := scope.Resource()
-	return ok
-}
-
-func (s Server) granted(ctx context.Context) (smart.Scopes, error) {
-	switch source := s.Tokens.(type) {
-	case *smart.Session:
-		return source.Info().Scopes, nil
-	case *smart.Backend:
-		grant, err := source.Grant(ctx)
-		return grant.Scopes, err
-	}
-	return nil, nil
 }
 
 // Shutdown is [smart.Client.Shutdown] for an app, and nothing for a backend service.
