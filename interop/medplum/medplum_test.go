@@ -4,12 +4,9 @@
 package medplum_test
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/json"
 	"net/http"
-	"os"
-	"os/exec"
 	"strings"
 	"testing"
 	"time"
@@ -18,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ehrkit/ehrkit/fhir"
+	"github.com/ehrkit/ehrkit/internal/testkit"
 )
 
 const (
@@ -26,27 +24,6 @@ const (
 )
 
 type object = map[string]any
-
-func startMedplum(t *testing.T) string {
-	t.Helper()
-	if os.Getenv("EHRKIT_TEST_INTEROP") != "1" {
-		t.Skip("set EHRKIT_TEST_INTEROP=1 after running `npm ci` in interop/medplum")
-	}
-	cmd := exec.CommandContext(t.Context(), "node", "server.js")
-	cmd.Stderr = os.Stderr
-	stdin, err := cmd.StdinPipe()
-	require.NoError(t, err)
-	stdout, err := cmd.StdoutPipe()
-	require.NoError(t, err)
-	require.NoError(t, cmd.Start())
-	t.Cleanup(func() {
-		_ = stdin.Close()
-		_ = cmd.Wait()
-	})
-	line, err := bufio.NewReader(stdout).ReadString('\n')
-	require.NoError(t, err, "the wrapper did not start; run `npm ci` in interop/medplum")
-	return strings.TrimSpace(line)
-}
 
 func store(t *testing.T, base, resourceType, id string, resource object) {
 	t.Helper()
@@ -103,7 +80,7 @@ func seed(t *testing.T, base string) {
 }
 
 func TestMedplumUnderstandsOurQueries(t *testing.T) {
-	base := startMedplum(t)
+	base := testkit.NodeServer(t)
 	seed(t, base)
 	client, err := fhir.New(fhir.Config{BaseURL: base})
 	require.NoError(t, err)

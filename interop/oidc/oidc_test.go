@@ -3,15 +3,12 @@
 package oidc_test
 
 import (
-	"bufio"
 	"fmt"
 	"io"
 	"net/http"
 	"net/http/cookiejar"
 	"net/http/httptest"
 	"net/url"
-	"os"
-	"os/exec"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -22,6 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ehrkit/ehrkit"
+	"github.com/ehrkit/ehrkit/internal/testkit"
 	"github.com/ehrkit/ehrkit/smart"
 )
 
@@ -34,24 +32,7 @@ type provider struct {
 
 func startProvider(t *testing.T) provider {
 	t.Helper()
-	if os.Getenv("EHRKIT_TEST_INTEROP") != "1" {
-		t.Skip("set EHRKIT_TEST_INTEROP=1 after running `npm ci` in interop/oidc")
-	}
-	cmd := exec.CommandContext(t.Context(), "node", "server.js")
-	cmd.Stderr = os.Stderr
-	stdin, err := cmd.StdinPipe()
-	require.NoError(t, err)
-	stdout, err := cmd.StdoutPipe()
-	require.NoError(t, err)
-	require.NoError(t, cmd.Start())
-	t.Cleanup(func() {
-		_ = stdin.Close()
-		_ = cmd.Wait()
-	})
-	line, err := bufio.NewReader(stdout).ReadString('\n')
-	require.NoError(t, err, "the provider did not start; run `npm ci` in interop/oidc")
-
-	baseURL := strings.TrimSpace(line) + "/fhir"
+	baseURL := testkit.NodeServer(t) + "/fhir"
 	found, err := smart.Discover(t.Context(), baseURL, ehrkit.HTTP{})
 	require.NoError(t, err)
 	require.True(t, found.IssuerInCallback)
