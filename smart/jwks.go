@@ -21,16 +21,6 @@ type PublicKey struct {
 	Use       string
 	// Key is an *rsa.PublicKey, an *ecdsa.PublicKey or an ed25519.PublicKey.
 	Key crypto.PublicKey
-	// Exposed says that the parsed JWK held its private members too. If that set was published,
-	// the key is no longer secret.
-	Exposed bool
-}
-
-// SameKey reports whether p and other are the same key, whatever their ids.
-func (p PublicKey) SameKey(other PublicKey) bool {
-	mine, err := jwkx.Thumbprint(p.Key)
-	theirs, _ := jwkx.Thumbprint(other.Key)
-	return err == nil && mine == theirs
 }
 
 // ParseJWKS reads a JWK Set, or a lone JWK, of up to 1 MiB. Keys that are malformed or of an
@@ -58,7 +48,7 @@ func publicKeys(text []byte) ([]PublicKey, error) {
 	}
 	var keys []PublicKey
 	for _, k := range parsed {
-		keys = append(keys, PublicKey{ID: k.ID, Algorithm: Algorithm(k.Algorithm), Use: k.Use, Key: k.Public, Exposed: k.Private != nil})
+		keys = append(keys, PublicKey{ID: k.ID, Algorithm: Algorithm(k.Algorithm), Use: k.Use, Key: k.Public})
 	}
 	return keys, err
 }

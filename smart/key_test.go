@@ -170,7 +170,6 @@ func TestKeyFilesAreLimitedToOneMiB(t *testing.T) {
 
 func TestAPublishedJWKSHoldsSeveralKeysAndNoPrivateMember(t *testing.T) {
 	exposed := must(smart.ParseJWKS([]byte(indented(rsaJWK(object{"kid": "old", "alg": "RS384", "use": "sig"})))))
-	require.True(t, exposed[0].Exposed)
 	handler := must(smart.JWKSHandler(exposed[0], clientKey.Public()))
 	w := httptest.NewRecorder()
 	handler.ServeHTTP(w, httptest.NewRequest(http.MethodGet, "/jwks", nil))
@@ -204,8 +203,7 @@ func FuzzKey(f *testing.F) {
 		}
 		for _, key := range keys {
 			again := must(smart.ParseJWKS(must(smart.MarshalJWKS(smart.PublicKey{ID: "a", Key: key.Key}))))
-			require.True(t, again[0].SameKey(key))
-			require.False(t, again[0].Exposed)
+			require.Equal(t, must(x509.MarshalPKIXPublicKey(key.Key)), must(x509.MarshalPKIXPublicKey(again[0].Key)))
 		}
 	})
 }

@@ -37,7 +37,7 @@ func TestKeygenWritesAKeyAndItsPublicJWKS(t *testing.T) {
 			set, err := smart.ParseJWKS(public)
 			require.NoError(t, err)
 			require.Len(t, set, 1)
-			assert.True(t, set[0].SameKey(key.Public()))
+			assert.Equal(t, key.Public(), set[0])
 			assert.Equal(t, smart.PublicKey{ID: key.ID(), Algorithm: alg, Use: "sig", Key: set[0].Key}, set[0])
 		})
 	}

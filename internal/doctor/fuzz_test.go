@@ -3,7 +3,7 @@ package doctor
 import (
 	"testing"
 
-	"github.com/ehrkit/ehrkit/smart"
+	"github.com/ehrkit/ehrkit/internal/jwkx"
 )
 
 func FuzzAWholePrivateKeyIsNeverMissed(f *testing.F) {
@@ -13,9 +13,9 @@ func FuzzAWholePrivateKeyIsNeverMissed(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		exposed := exposesPrivateKey(body)
-		keys, _ := smart.ParseJWKS(body)
+		keys, _, _ := jwkx.Parse(body)
 		for _, key := range keys {
-			if key.Exposed && !exposed {
+			if key.Private != nil && !exposed {
 				t.Errorf("missed in %q", body)
 			}
 		}

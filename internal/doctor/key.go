@@ -5,11 +5,14 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"html"
 	"net/http"
+	"regexp"
 	"slices"
 
 	"github.com/ehrkit/ehrkit/internal/httpx"
 	"github.com/ehrkit/ehrkit/internal/jsonx"
+	"github.com/ehrkit/ehrkit/internal/jwkx"
 	"github.com/ehrkit/ehrkit/internal/textfile"
 	"github.com/ehrkit/ehrkit/smart"
 )
@@ -50,7 +53,7 @@ func (e *exam) judgeJWKS(v visit) Result {
 		return failed("the JWKS URL gave "+kindOfBody(body)+", not a JWK Set",
 			"it leads to something else, such as a sign-in page, a page that displays the file, or a PEM file", publishCure)
 	}
-	if _, wrapped := members(body); !wrapped {
+	if !isSet(body) {
 		return failed("the JWKS URL gave a bare key, not a JWK Set", `servers look for {"keys": [...]}`, publishCure)
 	}
 	if len(keys) == 0 {
@@ -72,8 +75,13 @@ func (e *exam) judgeJWKS(v visit) Result {
 
 // compare looks for mine as a server would: by its kid.
 func compare(mine smart.PublicKey, published []smart.PublicKey) Result {
+	thumbprint, _ := jwkx.Thumbprint(mine.Key) // a smart.Key always has one
+	isMine := func(k smart.PublicKey) bool {
+		other, err := jwkx.Thumbprint(k.Key)
+		return err == nil && other == thumbprint
+	}
 	named := slices.DeleteFunc(slices.Clone(published), func(k smart.PublicKey) bool { return k.ID != mine.ID })
-	if i := slices.IndexFunc(named, mine.SameKey); i >= 0 {
+	if i := slices.IndexFunc(named, isMine); i >= 0 {
 		summary := fmt.Sprintf("the JWKS has this %s key as kid %s", mine.Algorithm, mine.ID)
 		switch found := named[i]; {
 		case found.Use != "" && found.Use != "sig":
@@ -86,7 +94,7 @@ func compare(mine smart.PublicKey, published []smart.PublicKey) Result {
 		}
 		return passed("%s", summary)
 	}
-	if i := slices.IndexFunc(published, mine.SameKey); i >= 0 {
+	if i := slices.IndexFunc(published, isMine); i >= 0 {
 		if published[i].ID == "" {
 			return failed("the JWKS has this key with no kid", "a server finds the key by the kid in the assertion", fmt.Sprintf(`publish it with "kid": %q`, mine.ID))
 		}
@@ -110,39 +118,23 @@ func kids(keys []smart.PublicKey) string {
 	return listed(ids)
 }
 
-// members returns the JWKs in a document, even those that no parser would accept, and whether
-// they were inside a JWK Set.
-func members(body []byte) (jwks []map[string]json.RawMessage, wrapped bool) {
+func plainText(body []byte) []byte {
 	text, _ := textfile.Decode(body)
-	text = jsonx.Trim(bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")))
-	var set struct {
-		Keys *json.RawMessage `json:"keys"`
-	}
-	if json.Unmarshal(text, &set) == nil && set.Keys != nil {
-		text, wrapped = *set.Keys, bytes.HasPrefix(*set.Keys, []byte("["))
-	}
-	var entries jsonx.List[json.RawMessage]
-	_ = json.Unmarshal(text, &entries) // what is not JSON has no members
-	for _, entry := range entries {
-		var jwk map[string]json.RawMessage
-		if json.Unmarshal(entry, &jwk) == nil && jwk["kty"] != nil {
-			jwks = append(jwks, jwk)
-		}
-	}
-	return jwks, wrapped
+	return jsonx.Trim(bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")))
 }
 
-// exposesPrivateKey goes further than [smart.PublicKey.Exposed], which needs a whole private key:
-// one private member is enough to work out the rest.
-func exposesPrivateKey(body []byte) bool {
-	jwks, _ := members(body)
-	for _, jwk := range jwks {
-		for _, name := range []string{"d", "p", "q", "dp", "dq", "qi", "oth", "k"} {
-			if value := string(jwk[name]); value != "" && value != "null" && value != `""` {
-				return true
-			}
-		}
+func isSet(body []byte) bool {
+	var set struct {
+		Keys json.RawMessage `json:"keys"`
 	}
-	text, _ := textfile.Decode(body)
-	return bytes.Contains(text, []byte("PRIVATE KEY-----"))
+	return json.Unmarshal(plainText(body), &set) == nil && bytes.HasPrefix(set.Keys, []byte("["))
+}
+
+var privateMember = regexp.MustCompile(`"(d|p|q|dp|dq|qi|oth|k)"\s*:\s*("[^"]|\[)`)
+
+// exposesPrivateKey searches the text, because a key is just as exposed in a document that no
+// parser accepts, and one private member is enough to work out the rest.
+func exposesPrivateKey(body []byte) bool {
+	text := []byte(html.UnescapeString(string(plainText(body))))
+	return bytes.Contains(text, []byte("PRIVATE KEY-----")) || bytes.Contains(text, []byte(`"kty"`)) && privateMember.Match(text)
 }

@@ -35,6 +35,7 @@ func TestTheKeyIsComparedWithThePublishedSet(t *testing.T) {
 		{name: "another key's private member", spoil: beside(func(s *setup) {
 			s.publish(jwks(s.jwk(s.Key, nil), s.jwk(s.otherKey(), map[string]any{"d": "AQAB"})))
 		}), want: flawed, says: says{"key": "publishes a private key"}},
+		{name: "a private member on a web page", spoil: body(`<pre>{&quot;kty&quot;: &quot;EC&quot;, &quot;d&quot;: &quot;AQAB&quot;}</pre>`), want: refused, says: says{"key": "publishes a private key"}},
 		{name: "the private PEM", spoil: func(s *setup) {
 			pem, err := s.Key.MarshalPEM()
 			require.NoError(s, err)
