@@ -102,7 +102,7 @@ func (l *Launcher) callback(w http.ResponseWriter, r *http.Request, params url.V
 		return nil, err
 	}
 	if l.meantForAnother(c, r.URL.Path) {
-		return c, c.invalidState("the callback came to the RedirectURL of another server than the one launched")
+		return c, c.invalidState("the callback came to another path than the RedirectURL of the server that was launched")
 	}
 	session, err := c.Finish(r.Context(), params, binding)
 	if session == nil && transient(err) {
@@ -117,9 +117,22 @@ func (l *Launcher) callback(w http.ResponseWriter, r *http.Request, params url.V
 }
 
 // meantForAnother detects a mix-up between servers that have a RedirectURL each (RFC 9700, 4.4.2).
+// A proxy or a router may have added a prefix to the path, or removed one.
 func (l *Launcher) meantForAnother(c *Client, path string) bool {
-	return c.redirect != nil && path != c.redirect.Path &&
-		slices.ContainsFunc(l.cfg.Clients, func(other *Client) bool { return other.redirect.Path == path })
+	if c.redirect == nil {
+		return false
+	}
+	path, own := strings.TrimRight(path, "/"), strings.TrimRight(c.redirect.Path, "/")
+	several := l.cfg.Lookup != nil
+	for _, other := range l.cfg.Clients {
+		if theirs := strings.TrimRight(other.redirect.Path, "/"); theirs != own {
+			if theirs == path {
+				return true
+			}
+			several = true
+		}
+	}
+	return several && !strings.HasSuffix(own, path) && !strings.HasSuffix(path, own)
 }
 
 func (l *Launcher) fail(w http.ResponseWriter, r *http.Request, c *Client, err error) {

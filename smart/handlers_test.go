@@ -137,12 +137,25 @@ func TestEachIssuerGetsItsOwnCredentials(t *testing.T) {
 }
 
 func TestACallbackAtAnotherServersRedirectURLIsAMixUp(t *testing.T) {
-	withEHR(t, func(t *testing.T, e *ehr) {
-		other := e.client(smart.Config{BaseURL: origin + "/other", RedirectURL: redirectURL + "/other"})
-		b := newBrowser(smart.LauncherConfig{Clients: []*smart.Client{e.client(smart.Config{}), other}})
+	type row struct {
+		lookedUp bool
+		// prefix is in each RedirectURL, and is gone by the time the handler sees the request.
+		prefix string
+	}
+	each(t, map[string]row{"listed": {}, "looked up": {lookedUp: true}, "behind a proxy": {prefix: "/app"}}, func(t *testing.T, e *ehr, row row) {
+		own := "https://app.example.org" + row.prefix + "/callback"
+		clients := []*smart.Client{
+			e.client(smart.Config{RedirectURL: own}), e.client(smart.Config{BaseURL: origin + "/other", RedirectURL: own + "/other"}),
+		}
+		cfg := smart.LauncherConfig{Clients: clients}
+		if row.lookedUp {
+			cfg = smart.LauncherConfig{Lookup: func(context.Context, string) (*smart.Client, error) { return clients[0], nil }}
+		}
+		b := newBrowser(cfg)
 		callback := b.consent(e, "?iss="+fhirBase)
 		assert.Equal(t, http.StatusBadRequest, b.get(strings.Replace(callback, "?", "/other?", 1)).Code)
 		assert.Empty(t, e.seen("/token"))
+		b.finish(t, callback)
 	})
 }
 
