@@ -20,9 +20,15 @@ func Discover(ctx context.Context, baseURL string, options ehrkit.HTTP) (Metadat
 	if err != nil {
 		return Metadata{}, err
 	}
-	return s.discover(ctx)
+	found, err := s.discover(ctx)
+	if errors.Is(err, errStopgap) {
+		return found, nil
+	}
+	return found, err
 }
 
+// discover returns errStopgap with a CapabilityStatement that was read only because of an outage. It
+// lacks the issuer and the SMART version, so it must not stand in for long.
 func (s *server) discover(ctx context.Context) (Metadata, error) {
 	found, first := s.readMetadata(ctx, WellKnown)
 	if first == nil || ctx.Err() != nil || unreachable(first) || errors.Is(first, ehrkit.ErrLimitExceeded) {
@@ -30,6 +36,8 @@ func (s *server) discover(ctx context.Context) (Metadata, error) {
 	}
 	found, second := s.readMetadata(ctx, CapabilityStatement)
 	switch {
+	case second == nil && transient(first):
+		return found, errStopgap
 	case second == nil:
 		return found, nil
 	case transient(first):

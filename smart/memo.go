@@ -2,6 +2,7 @@ package smart
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 )
@@ -12,13 +13,17 @@ const (
 	memoRetry = time.Minute
 )
 
+// errStopgap comes from a fetch together with a value that is better than none, but not than an old one.
+var errStopgap = errors.New("stopgap")
+
 // memo keeps a public document, such as a server's metadata or its keys. Callers who miss
 // together share one fetch, and an old copy outlasts an outage.
 type memo[T any] struct {
-	mu    sync.Mutex
-	value T
-	have  bool
-	until time.Time
+	mu      sync.Mutex
+	value   T
+	have    bool
+	stopgap bool
+	until   time.Time
 	// err is why there is no value. Before until, it is returned without a new fetch.
 	err      error
 	fetching chan struct{}
@@ -50,7 +55,12 @@ func (m *memo[T]) get(ctx context.Context, now time.Time, fetch func(context.Con
 	value, err := m.unlocked(ctx, fetch)
 	switch m.err = nil; {
 	case err == nil:
-		m.value, m.have, m.until = value, true, now.Add(memoLife)
+		m.value, m.have, m.stopgap, m.until = value, true, false, now.Add(memoLife)
+	case errors.Is(err, errStopgap):
+		if !m.have || m.stopgap {
+			m.value, m.have, m.stopgap = value, true, true
+		}
+		m.until = now.Add(memoRetry)
 	case ctx.Err() != nil:
 		// This caller left, which tells the others nothing.
 		return value, err
