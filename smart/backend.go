@@ -31,13 +31,10 @@ type BackendConfig struct {
 	SecretStyle  SecretStyle
 
 	// Scopes defaults to reading everything: "system/*.read" if discovery says that the server has
-	// only SMART v1 scopes, and otherwise "system/*.rs".
+	// only SMART v1 scopes, or finds only a CapabilityStatement, and otherwise "system/*.rs".
 	Scopes Scopes
 	// CheckScopes, if set, can refuse Scopes by a server's own rules.
 	CheckScopes func(Scopes) error `json:"-"`
-	// IgnoreGrantedScope is for a server whose replies misstate the grant, as with "scope":"none".
-	// [Grant.Scopes] is then what was requested.
-	IgnoreGrantedScope bool
 
 	// Endpoints and FallbackEndpoints are as in [Config].
 	Endpoints         Endpoints
@@ -53,17 +50,16 @@ type BackendConfig struct {
 // Backend is an [ehrkit.TokenSource] for a service that runs without a user. It keeps one token and
 // renews it once for all callers. It is safe for concurrent use.
 type Backend struct {
-	caller             caller
-	scopes             Scopes
-	ignoreGrantedScope bool
-	tokens             *tokencache.Cache
-	grant              atomic.Pointer[Grant]
+	caller caller
+	scopes Scopes
+	tokens *tokencache.Cache
+	grant  atomic.Pointer[Grant]
 }
 
 // Grant describes a backend token.
 type Grant struct {
 	// Requested is what was asked for. Scopes is what the server says it granted, or Requested if
-	// it did not say.
+	// it named no scope that means anything, as with "none".
 	Requested, Scopes Scopes
 	// Expiry is five minutes after issue if the server stated none.
 	Expiry time.Time
@@ -85,7 +81,7 @@ func NewBackend(cfg BackendConfig) (*Backend, error) {
 			return nil, err
 		}
 	}
-	b := &Backend{caller: c, scopes: cfg.Scopes.unique(), ignoreGrantedScope: cfg.IgnoreGrantedScope}
+	b := &Backend{caller: c, scopes: cfg.Scopes.unique()}
 	b.tokens = tokencache.New(b.fetch, tokencache.Options{Now: c.now})
 	return b, nil
 }
@@ -125,14 +121,13 @@ func (b *Backend) fetch(ctx context.Context, _ ehrkit.Secret) (tokencache.Token,
 		// Nobody logs in here: some servers say invalid_grant for a bad assertion.
 		e.Kind, e.Message = ehrkit.ErrUnauthorized, "invalid_grant: check the client id, the key and its id, and this machine's clock"
 	}
+	if e, ok := errors.AsType[*ehrkit.Error](err); ok && e.Code == "invalid_scope" && len(b.scopes) == 0 {
+		readvise(e, "the default, "+scopes.String()+", was refused, so name the scopes that the client is registered for")
+	}
 	if err != nil {
 		return tokencache.Token{}, err
 	}
-	grant := Grant{Requested: scopes, Scopes: scopes, Expiry: reply.Expiry}
-	if reply.HasScope && !b.ignoreGrantedScope {
-		grant.Scopes = splitScopes(reply.Scope)
-	}
-	b.grant.Store(&grant)
+	b.grant.Store(&Grant{Requested: scopes, Scopes: granted(reply.Scope, scopes), Expiry: reply.Expiry})
 	return reply.Token(), nil
 }
 
@@ -142,6 +137,7 @@ func (b *Backend) requested(ctx context.Context) Scopes {
 	}
 	if b.caller.byHand.Token == "" {
 		found, _ := b.caller.metadata(ctx)
+		// SMART 2 requires the well-known document, so a server without one is older.
 		v1 := slices.Contains(found.Capabilities, "permission-v1") || found.Source == CapabilityStatement
 		if v1 && !slices.Contains(found.Capabilities, "permission-v2") {
 			return Scopes{"system/*.read"}

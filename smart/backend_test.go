@@ -1,6 +1,7 @@
 package smart_test
 
 import (
+	"net/http"
 	"testing"
 	"time"
 
@@ -42,16 +43,15 @@ func TestABackendsDefaultScopeSuitsTheServer(t *testing.T) {
 
 func TestGrantReportsWhatTheServerGranted(t *testing.T) {
 	type row struct {
-		scope  any
-		ignore bool
-		want   smart.Scope
+		scope any
+		want  smart.Scope
 	}
 	each(t, map[string]row{
-		"less": {"system/Patient.rs", false, "system/Patient.rs"}, "not stated": {nil, false, "system/*.rs"},
-		"none": {"none", false, "none"}, "none, ignored": {"none", true, "system/*.rs"},
+		"less": {"system/Patient.rs", "system/Patient.rs"}, "no resource": {"openid", "openid"},
+		"not stated": {nil, "system/*.rs"}, "empty": {"", "system/*.rs"}, "none": {"none", "system/*.rs"}, "unknown words": {"N/A default", "system/*.rs"},
 	}, func(t *testing.T, e *ehr, row row) {
 		e.editReply = set(object{"scope": row.scope})
-		grant, err := e.backend(smart.BackendConfig{IgnoreGrantedScope: row.ignore}).Grant(t.Context())
+		grant, err := e.backend(smart.BackendConfig{}).Grant(t.Context())
 		require.NoError(t, err)
 		assert.Equal(t, smart.Grant{Requested: smart.Scopes{"system/*.rs"}, Scopes: smart.Scopes{row.want}, Expiry: time.Now().Add(time.Hour)}, grant)
 	})
@@ -61,5 +61,24 @@ func TestABackendIsNeverToldToLogInAgain(t *testing.T) {
 	withEHR(t, func(t *testing.T, e *ehr) {
 		e.handle("/token", answer(400, object{"error": "invalid_grant"}))
 		assert.ErrorIs(t, tokenError(t, e.backend(smart.BackendConfig{})), ehrkit.ErrUnauthorized)
+	})
+}
+
+func TestAnOutageOfTheWellKnownDocumentDoesNotMakeAServerV1ForLong(t *testing.T) {
+	withEHR(t, func(t *testing.T, e *ehr) {
+		e.editReply = set(object{"expires_in": 60})
+		e.handle("/fhir/metadata", answer(200, `{"rest":[{"security":{"extension":[
+			{"url":"http://fhir-registry.smarthealthit.org/StructureDefinition/oauth-uris","extension":[{"url":"token","valueUri":"/token"}]}]}}]}`))
+		b := e.backend(smart.BackendConfig{})
+		askedAfter := func(wait time.Duration, wellKnown http.HandlerFunc) string {
+			e.handle(wellKnownPath, wellKnown)
+			time.Sleep(wait)
+			token(t, b)
+			return e.last("/token").form.Get("scope")
+		}
+		assert.Equal(t, "system/*.read", askedAfter(0, answer(503, "")))
+		assert.Equal(t, "system/*.rs", askedAfter(2*time.Minute, nil))
+		assert.Equal(t, "system/*.rs", askedAfter(2*time.Hour, answer(503, "")), "the old document outlasts an outage")
+		assert.Equal(t, "system/*.read", askedAfter(2*time.Minute, http.NotFound))
 	})
 }

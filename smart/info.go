@@ -36,7 +36,8 @@ type Info struct {
 	StyleURL       string
 	Intent, Tenant string
 
-	// Requested is what the launch asked for, and Scopes what was granted.
+	// Requested is what the launch asked for, and Scopes what was granted. A reply that names no
+	// scope that means anything, as with "none", counts as granting what was asked for.
 	Requested, Scopes Scopes
 	// Expiry is when the access token ends. It is zero if that is unknown and it cannot be renewed.
 	Expiry time.Time
@@ -59,7 +60,8 @@ type ContextItem struct {
 
 // Identity is the user, from the id_token that was verified at the launch.
 type Identity struct {
-	// Issuer and Subject together identify the user for good.
+	// Issuer and Subject together identify the user for good. A server names its own issuer, so an app
+	// with several must key its users by [Info.BaseURL] too, or one could pose as another's users.
 	Issuer, Subject string
 	// IDToken is the token itself, as an id_token_hint needs it.
 	IDToken ehrkit.Secret

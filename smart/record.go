@@ -48,6 +48,8 @@ type record struct {
 
 	// Ended says that the server refused the refresh token.
 	Ended bool `json:"ended,omitempty"`
+	// LoggedOut marks what Logout leaves in place of a session, so that no late save brings it back.
+	LoggedOut bool `json:"logged_out,omitempty"`
 	// Claim is set from before the refresh token is sent until the outcome is saved.
 	Claim claim `json:"claim,omitzero"`
 	// Forced counts recent refreshes that a 401 caused.
@@ -71,9 +73,7 @@ func (r *record) apply(reply tokenpost.Reply) {
 		// A guessed expiry that nothing can renew would only end the login early.
 		r.Expiry = time.Time{}
 	}
-	if granted := splitScopes(reply.Scope); len(granted) > 0 || reply.HasScope && r.Generation == 1 {
-		r.Scopes = granted
-	}
+	r.Scopes = granted(reply.Scope, r.Scopes)
 	merged := members{}
 	maps.Copy(merged, r.Members)
 	for name, value := range reply.Members {
@@ -120,11 +120,10 @@ func decodeRecord(stored []byte, into any) error {
 
 // decode reads a stored session of this client.
 func (c *Client) decode(op string, stored []byte) (*record, error) {
-	if len(stored) == 0 {
-		return nil, c.caller.fail(op, ehrkit.ErrLoginRequired, nil, "there is no such session: it was logged out or has expired")
-	}
 	var r record
-	if err := decodeRecord(stored, &r); err != nil {
+	if err := decodeRecord(stored, &r); len(stored) == 0 || r.LoggedOut {
+		return nil, c.caller.fail(op, ehrkit.ErrLoginRequired, nil, "there is no such session: it was logged out or has expired")
+	} else if err != nil {
 		return nil, c.unreadable(op, err)
 	}
 	if r.envelope != c.envelope() {

@@ -24,6 +24,10 @@ import (
 // save, or has died. They wait rather than send a token that may be spent, which would make many
 // servers revoke the whole grant. A claim lapses once a waiter has found it unlocked for
 // claimPatience, however long the request took, or when it is older than any holder could be.
+//
+// A lapsed claim does not show that its holder is dead: the store may have been down for everyone,
+// or a clock may be wrong. So whoever replaces one, and has thereby found the store working, waits
+// for claimNotice before step 2. A holder that is alive saves in between.
 
 const opRefresh = "refresh token"
 
@@ -33,7 +37,8 @@ const (
 	grantTimeout = 2 * time.Minute
 	saveTimeout  = 30 * time.Second
 
-	claimPatience = 30 * time.Second
+	claimPatience = 20 * time.Second
+	claimNotice   = 5 * maxSaveDelay
 	claimLife     = grantTimeout + saveTimeout + claimPatience
 )
 
@@ -62,10 +67,10 @@ func (b burst) next(now time.Time) burst {
 type renewal struct {
 	*Client
 	key string
-	// stale is the token to replace, and generation that of the record it came from.
-	stale      string
-	generation int64
-	claimID    string
+	// stale is the token to replace, and seen the record it came from.
+	stale   string
+	seen    *record
+	claimID string
 	// rival is the claim last found, and waited the pauses since, without the waits for the lock.
 	rival  string
 	waited time.Duration
@@ -73,7 +78,7 @@ type renewal struct {
 
 // renew is the handle's tokencache.Fetch.
 func (s *Session) renew(ctx context.Context, stale ehrkit.Secret) (tokencache.Token, error) {
-	n := renewal{Client: s.client, key: sessionKey(s.id), stale: stale.Reveal(), generation: s.seen.Load().Generation, claimID: rand.Text()}
+	n := renewal{Client: s.client, key: sessionKey(s.id), stale: stale.Reveal(), seen: s.seen.Load(), claimID: rand.Text()}
 	r, err := n.run(ctx)
 	if r == nil {
 		return tokencache.Token{}, err
@@ -106,9 +111,9 @@ func (n *renewal) run(ctx context.Context) (*record, error) {
 func (n *renewal) settled(r *record) (bool, error) {
 	now := n.caller.now()
 	switch {
-	case r.token().Due(now):
+	case r.token().Due(now) || r.Generation < n.seen.Generation:
 		return false, nil
-	case r.AccessToken != n.stale || r.Generation > n.generation:
+	case r.AccessToken != n.stale || r.Generation > n.seen.Generation:
 		return true, nil
 	case r.RefreshToken == "":
 		// The token stays in use, in case it was the 401 that was wrong.
@@ -158,20 +163,32 @@ func (n *renewal) attempt(ctx context.Context) (*record, error) {
 	})
 }
 
+// claim reports whether this renewal may go on to spend the refresh token.
 func (n *renewal) claim(ctx context.Context) (claimed bool, err error) {
+	lapsed := false
 	err = n.update(ctx, n.key, func(stored []byte) (*Entry, error) {
 		r, err := n.decode(opRefresh, stored)
 		if err != nil {
 			return nil, err
 		}
+		if r.Generation < n.seen.Generation {
+			// The store has lost a save, as in a failover, so its refresh token is spent.
+			return n.entry(n.seen)
+		}
 		if settled, _ := n.settled(r); settled || r.RefreshToken == "" || n.contested(r) || n.unsaved.get(n.key) != nil {
 			return nil, nil
 		}
+		lapsed = r.Claim.ID != ""
 		r.Claim, claimed = claim{n.claimID, n.caller.now()}, true
 		return n.entry(r)
 	})
 	if err != nil {
 		return false, n.storeFailure(opRefresh, err)
+	}
+	if lapsed {
+		if err := httpx.Sleep(ctx, claimNotice); err != nil {
+			return false, n.caller.interrupted(opRefresh, err)
+		}
 	}
 	return claimed, nil
 }
@@ -181,7 +198,7 @@ func (n *renewal) spend(ctx context.Context, post func(refreshToken string) (tok
 	var refused error
 	err := n.update(ctx, n.key, func(stored []byte) (*Entry, error) {
 		r, err := n.decode(opRefresh, stored)
-		if err != nil || r.Claim.ID != n.claimID {
+		if err != nil || r.Claim.ID != n.claimID || n.unsaved.get(n.key) != nil {
 			return nil, err
 		}
 		r.Claim = claim{}

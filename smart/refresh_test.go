@@ -200,6 +200,7 @@ func TestWhatARefreshReplyOmitsStaysAsItWas(t *testing.T) {
 	each(t, map[string]object{
 		"absent": {"refresh_token": nil},
 		"empty":  {"refresh_token": "", "patient": "", "scope": ""},
+		"none":   {"refresh_token": nil, "scope": "none"},
 		"null":   {"refresh_token": json.RawMessage("null"), "patient": json.RawMessage("null"), "scope": json.RawMessage("null")},
 	}, func(t *testing.T, e *ehr, members object) {
 		store, _, session := e.expiredLogin()

@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -143,8 +144,10 @@ func TestAProcessKilledUnderTheLockDoesNotBlockTheLogin(t *testing.T) {
 	victim.ask(1)
 	<-arrived
 	require.NoError(t, victim.Process.Kill())
+	require.Error(t, victim.Wait())
 
 	e.handle("/token", nil)
 	hour.Store(2)
-	assert.Equal(t, "access-1", token(t, session))
+	// The wait for a late save by the victim passes in no real time.
+	synctest.Test(t, func(t *testing.T) { assert.Equal(t, "access-1", token(t, session)) })
 }

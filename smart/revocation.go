@@ -1,9 +1,7 @@
 package smart
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"net/url"
 
 	"github.com/ehrkit/ehrkit"
@@ -13,45 +11,6 @@ import (
 )
 
 const opRevoke = "revoke token"
-
-// Logout removes the session from the store, and then revokes its tokens if the server has a
-// revocation endpoint. An error from the server leaves the session removed. Other handles keep the
-// access token that they have until it is refused or due.
-func (s *Session) Logout(ctx context.Context) error {
-	if err := s.check(); err != nil {
-		return err
-	}
-	const op = "log out"
-	c, key := s.client, sessionKey(s.id)
-	var last record
-	var held *record
-	err := c.cfg.Store.Update(ctx, key, func(stored []byte) (*Entry, error) {
-		_ = decodeRecord(stored, &last) // An entry that cannot be read is removed all the same.
-		if held = c.unsaved.get(key); held != nil {
-			last = *held
-			c.unsaved.drop(key, held)
-		}
-		return &Entry{}, nil
-	})
-	s.tokens.Set(tokencache.Token{})
-	if err != nil {
-		if held != nil {
-			_ = c.keep(ctx, op, key, held, err) // The next Logout must find the live tokens to revoke.
-		}
-		return c.storeFailure(op, err)
-	}
-	// Revoking a refresh token need not end the access token, so both are sent.
-	for _, token := range [][2]string{{last.RefreshToken, "refresh_token"}, {last.AccessToken, "access_token"}} {
-		if token[0] != "" {
-			failed := c.caller.revoke(ctx, ehrkit.Secret(token[0]), token[1])
-			if e, ok := errors.AsType[*ehrkit.Error](failed); errors.Is(failed, errors.ErrUnsupported) || ok && e.Code == "unsupported_token_type" {
-				continue
-			}
-			err = cmp.Or(err, failed)
-		}
-	}
-	return err
-}
 
 // Revoke asks the server to end the current token (RFC 7009). The next call of Token gets a new
 // one. If the server has no revocation endpoint the error is [errors.ErrUnsupported].

@@ -23,7 +23,8 @@ type Session struct {
 	id     string
 	tokens *tokencache.Cache
 	// seen is the record from which the cached token came.
-	seen atomic.Pointer[record]
+	seen      atomic.Pointer[record]
+	unrevoked unrevoked
 }
 
 // tagged joins a FHIR base to a random value, so that a Launcher can tell which client to ask.

@@ -11,12 +11,11 @@ import (
 	"github.com/ehrkit/ehrkit"
 )
 
-// The background saves of a session are frequent enough to land before its claim lapses. They
-// stop after an hour, after which only a refresh or Shutdown tries again.
+// The background saves of a session are frequent enough to land within claimNotice. They go on until
+// one does, or until Shutdown.
 const (
 	firstSaveDelay = 100 * time.Millisecond
 	maxSaveDelay   = 2 * time.Second
-	maxSaves       = int(time.Hour / maxSaveDelay)
 )
 
 // unsaved holds, by store key, the sessions whose live tokens are in this process only.
@@ -59,7 +58,7 @@ func (c *Client) keep(ctx context.Context, op, key string, r *record, cause erro
 	c.unsaved.put(key, r)
 	err := c.notSaved(op, cause)
 	c.caller.log.ErrorContext(ctx, "ehrkit: a session's new tokens are in memory only", "op", op, "error", err.Error())
-	c.saveLater(context.WithoutCancel(ctx), key, r, firstSaveDelay, maxSaves)
+	c.saveLater(context.WithoutCancel(ctx), key, r, firstSaveDelay)
 	return err
 }
 
@@ -68,7 +67,7 @@ func (c *Client) notSaved(op string, cause error) error {
 		"the new tokens are kept in memory, but the session store failed: "+cause.Error()+"; repair it before this process ends")
 }
 
-func (c *Client) saveLater(ctx context.Context, key string, r *record, delay time.Duration, left int) {
+func (c *Client) saveLater(ctx context.Context, key string, r *record, delay time.Duration) {
 	time.AfterFunc(delay, func() {
 		if c.unsaved.get(key) != r || !c.work.begin() {
 			return
@@ -76,8 +75,8 @@ func (c *Client) saveLater(ctx context.Context, key string, r *record, delay tim
 		defer c.work.end()
 		attempt, cancel := context.WithTimeout(ctx, saveTimeout)
 		defer cancel()
-		if c.saveHeld(attempt, key) != nil && left > 1 {
-			c.saveLater(ctx, key, r, min(2*delay, maxSaveDelay), left-1)
+		if c.saveHeld(attempt, key) != nil {
+			c.saveLater(ctx, key, r, min(2*delay, maxSaveDelay))
 		}
 	})
 }
@@ -88,24 +87,32 @@ func (c *Client) saveHeld(ctx context.Context, key string) error {
 	if held == nil {
 		return nil
 	}
+	loggedOut := false
 	err := c.cfg.Store.Update(ctx, key, func(stored []byte) (*Entry, error) {
 		var current record
+		readable := decodeRecord(stored, &current) == nil
 		switch {
 		case c.unsaved.get(key) != held:
 			return nil, nil
-		case len(stored) == 0 && held.Generation > 1:
-			// Someone logged out meanwhile. A new session, by contrast, was never there.
+		case current.LoggedOut, len(stored) == 0 && held.Generation > 1:
+			// A new session, by contrast with one that was removed, was never there.
+			loggedOut = true
 			return nil, nil
-		case decodeRecord(stored, &current) == nil && current.Generation >= held.Generation:
+		case readable && current.Generation >= held.Generation:
 			// The save did land after all, or the server took the old refresh token once more.
 			return nil, nil
 		}
 		// This also revives a session that another holder ended by sending the spent token.
 		return c.entry(held)
 	})
-	if err == nil {
-		c.unsaved.drop(key, held)
-		c.caller.log.InfoContext(ctx, "ehrkit: the session store has caught up with the tokens in memory")
+	if err != nil {
+		return err
 	}
-	return err
+	c.unsaved.drop(key, held)
+	if !loggedOut {
+		c.caller.log.InfoContext(ctx, "ehrkit: the session store has caught up with the tokens in memory")
+	} else if _, err := c.revokeAll(ctx, held.revocable()); err != nil {
+		c.caller.log.WarnContext(ctx, "ehrkit: the last tokens of a session that was logged out elsewhere were not revoked", "error", err.Error())
+	}
+	return nil
 }

@@ -144,7 +144,7 @@ func TestGrantedScopesAreComparedAndKeptTo(t *testing.T) {
 		{name: "less than was named", options: goals, spoil: asks("system/Goal.rs", "system/Patient.rs"), want: "ok skip ok ok ok ok fail ok", says: says{"scopes": "asked for system/Patient.rs, but"}},
 		{name: "one category", spoil: asks("system/Observation.rs?category=http://terminology.hl7.org/CodeSystem/observation-category|laboratory"), want: healthy, says: says{"read": "Observation returned a record"}},
 		{name: "read without search", spoil: asks("system/Patient.r"), want: healthy, says: says{"read": "made-up id"}},
-		{name: "none says nothing", spoil: grants("none"), want: "ok skip ok ok ok ok skip ok", says: says{"read": "Goal"}},
+		{name: "none says nothing", spoil: grants("none"), want: healthy, says: says{"scopes": "reports no cut", "read": "Goal"}},
 		{name: "only writing", spoil: grants("system/Goal.c"), want: "ok skip ok ok ok ok warn skip"},
 		{name: "no resource", spoil: grants("openid"), want: "ok skip ok ok ok ok fail ok"},
 	})

@@ -26,10 +26,8 @@ func (e *exam) read(ctx context.Context) Result {
 		return skipped("needs a token")
 	}
 	allowed, most := e.grant.Scopes, mostKnownTypes
-	if unstated(allowed) {
-		allowed = e.grant.Requested
-	}
-	if !namesResources(allowed) || unstated(e.grant.Scopes) {
+	// A grant that only repeats the request is also what a server that says nothing gives.
+	if !namesResources(allowed) || slices.Equal(allowed, e.grant.Requested) {
 		most = mostGuessedTypes
 	}
 	if !namesResources(allowed) {

@@ -17,12 +17,10 @@ func (e *exam) scopes(context.Context) Result {
 		return skipped("the token does not say what it allows")
 	case len(requested) == 0:
 		return skipped("needs a token")
-	case unstated(granted):
-		return skipped("asked for %s; the server does not say what it granted", shownScopes(requested))
 	}
 	missing := granted.Missing(requested...)
 	if len(missing) == 0 {
-		return passed("granted all that was asked for: %s", shownScopes(requested))
+		return passed("the server reports no cut in what was asked for: %s", shownScopes(requested))
 	}
 	r := failed("asked for "+shownScopes(missing)+", but was granted only "+shownScopes(granted),
 		"the registration, or the practice's approval, allows less; a search for the rest will be refused and an export will lack it",
@@ -32,11 +30,6 @@ func (e *exam) scopes(context.Context) Result {
 		r.Status = Warn
 	}
 	return r
-}
-
-// unstated is true of an empty grant and of "none", which medent sends with a token that works.
-func unstated(granted smart.Scopes) bool {
-	return len(granted) == 0 || len(granted) == 1 && strings.EqualFold(string(granted[0]), "none")
 }
 
 func namesResources(scopes smart.Scopes) bool {

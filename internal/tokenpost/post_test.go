@@ -86,12 +86,6 @@ func TestMembersAreKeptButNotPrinted(t *testing.T) {
 	fmt.Fprintf(&out, "%v %+v %#v %s", reply, reply, reply, reply)
 	slog.New(slog.NewJSONHandler(&out, nil)).Info("", "reply", reply)
 	assert.NotContains(t, out.String(), "marker")
-
-	for member, want := range map[string]bool{`,"scope":""`: true, `,"scope":null`: false, ``: false} {
-		reply, err := post(t, tokenpost.Request{}, answer(200, `{"access_token":"a"`+member+`}`))
-		require.NoError(t, err)
-		assert.Equal(t, want, reply.HasScope, member)
-	}
 }
 
 func TestASuccessWithoutATokenIsAnError(t *testing.T) {

@@ -28,9 +28,8 @@ type Reply struct {
 	RefreshToken ehrkit.Secret
 	IDToken      ehrkit.Secret
 	TokenType    string
-	// Scope is separated by spaces. HasScope tells an empty one from none.
-	Scope    string
-	HasScope bool
+	// Scope is separated by spaces.
+	Scope string
 
 	// Lifetime is expires_in, or zero if the server gave no usable one.
 	Lifetime time.Duration
@@ -70,8 +69,8 @@ func (m members) reply(sent time.Time) Reply {
 	delete(r.Members, "id_token")
 
 	var scopes jsonx.List[string]
-	if json.Unmarshal(m["scope"], &scopes) == nil && len(scopes) > 0 {
-		r.Scope, r.HasScope = strings.Join(scopes, " "), true
+	if json.Unmarshal(m["scope"], &scopes) == nil {
+		r.Scope = strings.Join(scopes, " ")
 	}
 	// jsonx.Int would refuse 3599.7, which servers that subtract clocks do send.
 	if seconds, err := strconv.ParseFloat(m.text("expires_in"), 64); err == nil && seconds >= 0.001 {
