@@ -161,8 +161,8 @@ func TestThreeProcessesFinishEverythingThoughOneIsKilledInMidDownload(t *testing
 	for i := range documents {
 		c.save(strconv.Itoa(i), document(strconv.Itoa(i), "visit"))
 	}
-	c.until("the victim has half a file on disk and awaits a receipt", func() bool {
-		return midDownload.Count() >= connections && midSubmission.Count() > 0 && c.hasHalfAFile() && c.received() > 3
+	c.until("the victim has saved files, is halfway through others and awaits a receipt", func() bool {
+		return midDownload.Count() >= connections && midSubmission.Count() > 0 && c.hasSavedAFile() && c.received() > 3
 	})
 	require.NoError(t, processes[victim].Kill())
 	release()
@@ -195,8 +195,8 @@ func TestThreeProcessesFinishEverythingThoughOneIsKilledInMidDownload(t *testing
 	assert.Equal(t, documents+midSubmission.Count(), c.received(), "only what the victim had in flight is sent twice")
 }
 
-func (c *cluster) hasHalfAFile() bool {
-	parts, err := filepath.Glob(filepath.Join(c.dir, "*", "*", ".ehrkit", "parts", "*"))
+func (c *cluster) hasSavedAFile() bool {
+	saved, err := filepath.Glob(filepath.Join(c.dir, "*", "*", "*.*.ndjson"))
 	require.NoError(c, err)
-	return len(parts) > 0
+	return len(saved) > 0
 }

@@ -4,7 +4,7 @@
 // With no other variable it runs one night against the sandbox, in a schema and a folder that it then
 // removes. On Debian, this also supplies a throw-away PostgreSQL:
 //
-//	DATABASE_URL=postgres:// pg_virtualenv go run ./examples/cluster
+//	DATABASE_URL=postgres:// pg_virtualenv -t go run ./examples/cluster
 //
 // For real servers, set EXPORT_DIR, MEDENT_CLIENT_ID, MEDENT_KEY_FILE, ONEHEALTHPORT_JWT,
 // ONEHEALTHPORT_FACILITY_ID, and ONEHEALTHPORT_ENV or ONEHEALTHPORT_BASE_URL. MEDENT_BASE_URL and
@@ -43,7 +43,7 @@ func main() {
 
 func run(ctx context.Context, args []string, getenv func(string) string, out io.Writer) error {
 	if getenv("DATABASE_URL") == "" {
-		return errors.New("set DATABASE_URL; on Debian, try: DATABASE_URL=postgres:// pg_virtualenv go run ./examples/cluster")
+		return errors.New("set DATABASE_URL; on Debian, try: DATABASE_URL=postgres:// pg_virtualenv -t go run ./examples/cluster")
 	}
 	database, err := pgxpool.ParseConfig(getenv("DATABASE_URL"))
 	if err != nil {
@@ -77,7 +77,7 @@ func command(ctx context.Context, pool *pgxpool.Pool, args []string, getenv func
 	}
 	if len(args) > 0 {
 		for _, name := range args[1:] {
-			xml, err := os.ReadFile(name)
+			xml, err := os.ReadFile(name) //nolint:gosec // The user names the files.
 			if err == nil {
 				err = outbox{pool}.add(ctx, queue, s.facility, xml)
 			}
