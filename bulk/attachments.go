@@ -121,7 +121,7 @@ func (x *export) hasAttachment(link string) bool {
 
 func (x *export) fetchAttachment(ctx context.Context, a fhir.Attachment) (func() error, error) {
 	saved := &savedAttachment{Key: digest(a.URL)}
-	file, err := os.OpenFile(x.path(partsDir+saved.Key), os.O_CREATE|os.O_WRONLY|os.O_TRUNC, durable.FileMode)
+	file, err := createPart(x.path(partsDir + saved.Key))
 	if err != nil {
 		return nil, err
 	}

@@ -50,7 +50,7 @@ func (c *Client) Resources(ctx context.Context, files []File) iter.Seq2[fhir.Res
 			case errors.Is(err, errStopped):
 				return
 			case errors.Is(err, errNotResource):
-				err = c.fail(opDownload, ehrkit.ErrUnavailable, ErrBadFile, "%s: record %d has no resourceType", labelOf(file), out.records)
+				err = c.fail(opDownload, ehrkit.ErrUnavailable, ErrBadFile, "%s: record %d has no valid resourceType", labelOf(file), out.records)
 			}
 			if err != nil {
 				yield(fhir.Resource{}, err)

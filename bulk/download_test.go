@@ -73,7 +73,9 @@ func TestOrdinaryFilesArriveByteForByte(t *testing.T) {
 				t.Parallel()
 				r := newRig(t, file{Type: "Patient", Body: []byte(tc.body)})
 				r.On(bulktest.Download, serve)
-				assert.EqualValues(t, tc.count, r.mustExport(bulk.Options{}).Resources["Patient"])
+				result := r.mustExport(bulk.Options{})
+				assert.EqualValues(t, tc.count, result.Resources["Patient"])
+				assert.Equal(t, name == "Latin-1", result.Files[0].NotUTF8)
 				assert.Equal(t, "gzip", r.downloads(0)[0].Request.Header.Get("Accept-Encoding"))
 				assert.Equal(t, "application/fhir+ndjson", r.downloads(0)[0].Request.Header.Get("Accept"))
 				records, err := r.streamed()
@@ -114,6 +116,8 @@ func TestDamagedFileIsRefetchedThenAnError(t *testing.T) {
 		{record + "\n[1]\n", "line 2 is not one whole JSON object"},
 		{"{\n\"id\":1\n}\n", "line 1 is not one whole JSON object"},
 		{whole + "<b>Fatal error</b>\n", "line 21 is not one whole JSON object"},
+		{"[" + record + "]", "JSON array"},
+		{"{\"a\":\"\x83\x5c\"}\n", "neither UTF-8"},
 		{"\n<html>", "HTML or XML page"},
 		{"\xff\xfe{\x00}\x00", "UTF-16"},
 		{record + "\r" + record + "\r", "bare carriage return"},
@@ -535,7 +539,7 @@ func TestResourcesStopsWhenTheLoopIsLeftAndRefusesOtherObjects(t *testing.T) {
 
 	records, err := r.streamed()
 	assert.Len(t, records, 21)
-	assert.ErrorContains(t, err, "file 2: record 2 has no resourceType")
+	assert.ErrorContains(t, err, "file 2: record 2 has no valid resourceType")
 }
 
 func TestDownloadNeedsOnlyAURL(t *testing.T) {

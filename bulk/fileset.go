@@ -7,7 +7,6 @@ import (
 	"io"
 	"maps"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
@@ -162,6 +161,7 @@ func (s *fileSet) download(ctx context.Context, wanted wantedFile) (func() error
 	}
 
 	saved := &savedFile{Slot: wanted.slot, Name: wanted.name, checksum: t.verifier.sum, Issues: t.tally.Issues, Deletions: t.tally.Deletions}
+	saved.NotUTF8 = t.verifier.notUTF8
 	if saved.Name == "" {
 		s.naming.Lock()
 		saved.Name = s.next.take(file.Kind, t.tally.Type).String()
@@ -182,14 +182,4 @@ func (s *fileSet) download(ctx context.Context, wanted wantedFile) (func() error
 		s.meter.update(func(p *Progress) { p.Files++ })
 		return nil
 	}, nil
-}
-
-// rename gives a finished part its name in the folder.
-func (f *folder) rename(part, name string) error {
-	if dir := filepath.Dir(name); dir != "." {
-		if err := durable.MkdirAll(f.path(dir)); err != nil {
-			return err
-		}
-	}
-	return os.Rename(part, f.path(name))
 }

@@ -158,6 +158,20 @@ func (f *folder) sweep() error {
 	return nil
 }
 
+func createPart(path string) (*os.File, error) {
+	return os.OpenFile(path, os.O_CREATE|os.O_WRONLY|os.O_TRUNC, durable.FileMode)
+}
+
+// rename gives a finished part its name in the folder.
+func (f *folder) rename(part, name string) error {
+	if dir := filepath.Dir(name); dir != "." {
+		if err := durable.MkdirAll(f.path(dir)); err != nil {
+			return err
+		}
+	}
+	return os.Rename(part, f.path(name))
+}
+
 // syncNames makes every rename so far safe from a power cut.
 func (f *folder) syncNames() error {
 	for _, dir := range append([]string{attachmentsDir}, dataDirs...) {

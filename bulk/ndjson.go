@@ -7,6 +7,7 @@ import (
 	"hash/crc32"
 	"io"
 	"sync"
+	"unicode/utf8"
 
 	"github.com/ehrkit/ehrkit/internal/jsonx"
 )
@@ -50,6 +51,7 @@ type verifier struct {
 
 	sum     checksum // of what has been passed on
 	lines   int64
+	notUTF8 bool
 	pooled  *[bufferSize]byte
 	pending []byte // received and not yet passed on
 	scanned int    // pending has no newline before this
@@ -59,6 +61,7 @@ func (v *verifier) received() int64 { return v.sum.Bytes + int64(len(v.pending))
 
 func (v *verifier) reset() {
 	v.sum, v.lines, v.pending, v.scanned = checksum{}, 0, v.pending[:0], 0
+	v.notUTF8 = false
 }
 
 func (v *verifier) release() {
@@ -120,6 +123,7 @@ func (v *verifier) pass(n int, out io.Writer) error {
 	if _, err := out.Write(batch); err != nil {
 		return err
 	}
+	v.notUTF8 = v.notUTF8 || !utf8.Valid(batch)
 	v.sum.Bytes += int64(n)
 	v.sum.CRC = crc32.Update(v.sum.CRC, castagnoli, batch)
 	v.pending, v.scanned = v.pending[:copy(v.pending, v.pending[n:])], 0
@@ -169,12 +173,16 @@ func (v *verifier) diagnose(line []byte, cause error) error {
 		return &flaw{isLimit: true, text: fmt.Sprintf("line %d is nested more than %d deep (see Limits.Depth)", v.lines, v.maxDepth)}
 	case v.sum.Resources == 0 && record[0] == '<':
 		return flawf("it is an HTML or XML page, not NDJSON")
+	case v.sum.Resources == 0 && record[0] == '[':
+		return flawf("it is a JSON array, and NDJSON has one object on each line")
 	case v.lines == 1 && (record[0] >= 0xfe || bytes.IndexByte(record[:min(2, len(record))], 0) >= 0):
 		return flawf("it is in UTF-16 or UTF-32, and NDJSON must be in UTF-8")
 	case bytes.Contains(record, []byte("}\r")):
 		return flawf("its lines end in a bare carriage return, and NDJSON needs a line feed")
 	case line[len(line)-1] != '\n' && record[0] == '{':
 		return flawf("it ends in the middle of line %d", v.lines)
+	case !utf8.Valid(record):
+		return flawf("line %d is neither UTF-8 nor one whole JSON object", v.lines)
 	}
 	return flawf("line %d is not one whole JSON object", v.lines)
 }

@@ -95,7 +95,7 @@ func (p *part) spill() (err error) {
 	if p.file != nil {
 		return nil
 	}
-	if p.file, err = os.OpenFile(p.set.partPath(p.slot), os.O_CREATE|os.O_WRONLY|os.O_TRUNC, durable.FileMode); err != nil {
+	if p.file, err = createPart(p.set.partPath(p.slot)); err != nil {
 		return err
 	}
 	if err := p.record(); err != nil || p.held == nil {

@@ -12,7 +12,7 @@ type Result struct {
 	// Since is what the run asked for, or zero if it asked for everything.
 	Since time.Time `json:"since,omitzero"`
 	// TransactionTime is as in [Manifest].
-	TransactionTime time.Time `json:"transactionTime,omitzero"`
+	TransactionTime time.Time `json:"transaction_time,omitzero"`
 	// Checkpoint is the Since from which a next run misses nothing, and the one that
 	// Options.SinceLast will use. It is TransactionTime, unless that is unknown or the server
 	// reported errors: then it stays at Since.
@@ -31,7 +31,7 @@ type Result struct {
 	// Attachments counts the documents saved, and MissingAttachments those that the server refused
 	// or does not have. The index under attachments/ gives the reasons.
 	Attachments        int `json:"attachments"`
-	MissingAttachments int `json:"missingAttachments"`
+	MissingAttachments int `json:"missing_attachments"`
 }
 
 // SavedFile is a whole, verified file in an export's folder.
@@ -42,6 +42,9 @@ type SavedFile struct {
 	Type      string `json:"type"`
 	Resources int64  `json:"resources"`
 	Bytes     int64  `json:"bytes"`
+	// NotUTF8 says that the server wrote some text in another encoding, which the file does not
+	// name. The bytes are kept as they came, and most JSON readers will garble or refuse them.
+	NotUTF8 bool `json:"not_utf8,omitempty"`
 }
 
 // Partial reports whether something is known to be missing although every listed file arrived:
@@ -56,7 +59,7 @@ func (r *run) result() *Result {
 	for _, slot := range slices.Sorted(maps.Keys(r.saved)) {
 		f, kind := r.saved[slot], r.listing.Slots[slot].Kind
 		name, _ := parseName(f.Name)
-		result.Files = append(result.Files, SavedFile{Name: f.Name, Kind: kind, Type: name.typ, Resources: f.Resources, Bytes: f.Bytes})
+		result.Files = append(result.Files, SavedFile{Name: f.Name, Kind: kind, Type: name.typ, Resources: f.Resources, Bytes: f.Bytes, NotUTF8: f.NotUTF8})
 		if kind == KindOutput && (f.Resources > 0 || name.typ != unknownType) {
 			result.Resources[name.typ] += f.Resources
 		}

@@ -56,6 +56,7 @@ type savedFile struct {
 	checksum
 	Issues    Issues `json:"issues,omitzero"`
 	Deletions int64  `json:"deletions,omitempty"`
+	NotUTF8   bool   `json:"notUtf8,omitempty"`
 }
 
 type savedAttachment struct {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -109,6 +110,9 @@ func (cmd *exportCmd) explain(err error) error {
 func (cmd *exportCmd) conclude(con *console, result *bulk.Result) error {
 	if result.TransactionTime.IsZero() {
 		con.notef("warning: the server gave no readable transaction time, so --since last will ask for this period again")
+	}
+	if i := slices.IndexFunc(result.Files, func(f bulk.SavedFile) bool { return f.NotUTF8 }); i >= 0 {
+		con.notef("warning: the server sent text that is not UTF-8, first in %s; it is saved as it came", result.Files[i].Name)
 	}
 	var faults []string
 	if n := result.Issues.Errors; n > 0 {

@@ -17,7 +17,7 @@ type exportState struct {
 	// Status is "complete", "partial", "running" or "cancelled".
 	Status            string `json:"status"`
 	Progress          string `json:"progress,omitempty"`
-	RetryAfterSeconds int    `json:"retryAfterSeconds,omitempty"`
+	RetryAfterSeconds int    `json:"retry_after_seconds,omitempty"`
 	*bulk.Result
 }
 

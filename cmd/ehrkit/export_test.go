@@ -164,3 +164,11 @@ func TestExportStopsCleanlyWhenInterrupted(t *testing.T) {
 	bulktest.RequireSaved(t, dir, server.Files()...)
 	assert.Len(t, server.Calls(bulktest.KickOff), 1)
 }
+
+func TestExportWarnsOfTextThatIsNotUTF8(t *testing.T) {
+	t.Parallel()
+	server := bulktest.Start(t, bulktest.File{Body: []byte("{\"resourceType\":\"Patient\",\"id\":\"Zo\xeb\"}")})
+	got := invoke(t, nil, exportArgs(server, exportKey(t), t.TempDir())...)
+	assert.Equal(t, exitDone, got.code)
+	assert.Contains(t, got.stderr, "not UTF-8, first in Patient.000.ndjson")
+}
