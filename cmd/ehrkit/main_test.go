@@ -1,6 +1,8 @@
 package main
 
 import (
+	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -36,4 +38,14 @@ func TestWrongUsageExitsWithTwo(t *testing.T) {
 		assert.Contains(t, got.stderr, "--help", args)
 		assert.Empty(t, got.stdout, args)
 	}
+}
+
+func TestAPathThatIsNotUTF8KeepsItsBytes(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("other systems refuse such names")
+	}
+	dir := filepath.Join(t.TempDir(), "cl\xe9s")
+	got := invoke(t, nil, "keygen", "--alg", "ES384", "--out", dir)
+	assert.Equal(t, exitDone, got.code, got.stderr)
+	assert.FileExists(t, filepath.Join(dir, "private.pem"))
 }

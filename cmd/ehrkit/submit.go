@@ -19,16 +19,16 @@ const (
 )
 
 type submitCmd struct {
-	Facility     string      `required:"" placeholder:"ID" help:"The organization identifier that OneHealthPort gave you."`
-	Journal      exactPath   `required:"" placeholder:"FILE" help:"The file that remembers what was sent. Use the same one on every run."`
-	Env          string      `placeholder:"uat|production" help:"The gateway. Give this or --base-url."`
-	BaseURL      string      `name:"base-url" placeholder:"URL" help:"The origin of another gateway, such as the sandbox."`
-	Concurrency  int         `default:"4" placeholder:"N" help:"How many documents are in flight at once (default: ${default})."`
-	DryRun       bool        `help:"Check the documents and list what would be sent. Sends and writes nothing."`
-	RetryRefused bool        `help:"Also send unchanged documents that were refused for an unknown patient."`
-	SkipCheck    bool        `help:"Send documents without checking that they are well-formed clinical documents."`
-	ShowReplies  bool        `help:"Show what the gateway answered to each failure. It may hold patient data."`
-	Paths        []exactPath `arg:"" name:"path" help:"Files, and folders to search for .xml files at any depth."`
+	Facility     string   `required:"" placeholder:"ID" help:"The organization identifier that OneHealthPort gave you."`
+	Journal      string   `required:"" placeholder:"FILE" help:"The file that remembers what was sent. Use the same one on every run."`
+	Env          string   `placeholder:"uat|production" help:"The gateway. Give this or --base-url."`
+	BaseURL      string   `name:"base-url" placeholder:"URL" help:"The origin of another gateway, such as the sandbox."`
+	Concurrency  int      `default:"4" placeholder:"N" help:"How many documents are in flight at once (default: ${default})."`
+	DryRun       bool     `help:"Check the documents and list what would be sent. Sends and writes nothing."`
+	RetryRefused bool     `help:"Also send unchanged documents that were refused for an unknown patient."`
+	SkipCheck    bool     `help:"Send documents without checking that they are well-formed clinical documents."`
+	ShowReplies  bool     `help:"Show what the gateway answered to each failure. It may hold patient data."`
+	Paths        []string `arg:"" name:"path" help:"Files, and folders to search for .xml files at any depth."`
 }
 
 // Help is the long description that kong shows.
@@ -60,7 +60,7 @@ func (cmd *submitCmd) Run(ctx context.Context, con *console) error {
 		show()
 	}
 	report, err := hie.SubmitBatch(ctx, listing.Items, onehealthport.BatchOptions{
-		Journal: string(cmd.Journal), Concurrency: cmd.Concurrency, RetryRefused: cmd.RetryRefused, DryRun: cmd.DryRun,
+		Journal: cmd.Journal, Concurrency: cmd.Concurrency, RetryRefused: cmd.RetryRefused, DryRun: cmd.DryRun,
 		Progress: func(r onehealthport.Result) {
 			if r.Outcome == onehealthport.Pending && !cmd.DryRun {
 				return // A run that stopped early must not end on a full bar.

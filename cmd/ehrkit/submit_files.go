@@ -2,44 +2,27 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 
-	"github.com/alecthomas/kong"
-
 	"github.com/ehrkit/ehrkit/onehealthport"
 )
 
-// exactPath keeps an argument's bytes. kong passes a plain string through JSON,
-// which turns a name that is not UTF-8 into that of another file.
-type exactPath string
-
-func (p *exactPath) Decode(ctx *kong.DecodeContext) error {
-	token, err := ctx.Scan.PopValue("path")
-	if err == nil {
-		*p = exactPath(fmt.Sprint(token.Value))
-	}
-	return err
-}
-
 func (cmd *submitCmd) findFiles() (onehealthport.Listing, error) {
-	paths := make([]string, len(cmd.Paths))
-	for i, path := range cmd.Paths {
-		paths[i] = string(path)
+	for _, path := range cmd.Paths {
 		// The package's errors name no file, but whoever typed the path may see it.
-		if _, err := os.Lstat(paths[i]); errors.Is(err, fs.ErrNotExist) {
+		if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 			return onehealthport.Listing{}, exitf(exitUsage, "%q does not exist", path)
 		}
 	}
-	listing, err := onehealthport.FindFiles(paths...)
+	listing, err := onehealthport.FindFiles(cmd.Paths...)
 	if err != nil {
 		return listing, &exitError{code: exitUsage, err: err}
 	}
 	// The journal may lie among the documents, end in .xml, or be named by a shell's *.
-	own := journalFiles(string(cmd.Journal))
+	own := journalFiles(cmd.Journal)
 	isOwn := func(path string) bool {
 		info, err := os.Stat(path)
 		return err == nil && slices.ContainsFunc(own, func(file fs.FileInfo) bool { return os.SameFile(file, info) })
