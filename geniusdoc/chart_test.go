@@ -64,6 +64,15 @@ func TestATypeRefusedWith401CostsNeitherTheChartNorTheLogin(t *testing.T) {
 	}
 }
 
+func TestAChartAsksForNothingWhenEveryTypeWasStruckOut(t *testing.T) {
+	gd, server := scripted(t)
+	session, err := gd.SMART().Import(t.Context(), smart.Login{AccessToken: "a0", Scopes: smart.Scopes{"openid", "fhirUser"}})
+	require.NoError(t, err)
+	_, err = gd.WithTokens(session).Chart(t.Context(), "1001", uscore.ChartOptions{})
+	require.ErrorIs(t, err, uscore.ErrNotGranted)
+	assert.Empty(t, server.Lines())
+}
+
 func TestAChartRefusedThroughoutNeedsANewLogin(t *testing.T) {
 	gd, _ := unstatedGrant(t, "", func(string) bool { return true })
 	chart, err := gd.Chart(t.Context(), "1001", uscore.ChartOptions{})

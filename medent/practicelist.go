@@ -98,5 +98,5 @@ func isBlank(value any) bool {
 	case map[string]any:
 		return len(value) == 0
 	}
-	return value == nil || value == "" || value == false || value == 0.0 //nolint:revive // value is not a bool
+	return value == nil || value == "" || value == false || value == 0.0
 }

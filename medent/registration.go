@@ -110,7 +110,7 @@ func (r Registration) checkIdentity() error {
 	}
 	for i, contact := range r.Contacts {
 		if address, err := mail.ParseAddress(contact); err != nil || address.Address != strings.TrimSpace(contact) {
-			return fmt.Errorf("Contacts[%d] is not a plain email address", i)
+			return fmt.Errorf("the value of Contacts[%d] is not a plain email address", i)
 		}
 	}
 	return nil

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"slices"
 	"sync/atomic"
 
 	"github.com/ehrkit/ehrkit"
@@ -20,8 +19,7 @@ func (s Server) Chart(ctx context.Context, patientID string, options uscore.Char
 		if err != nil {
 			return nil, err
 		}
-		// A list without a resource scope, such as "none", says nothing of what is allowed.
-		if slices.ContainsFunc(granted, isResourceScope) {
+		if len(granted) > 0 {
 			options.Granted = granted.Grants
 		}
 	}
@@ -55,11 +53,6 @@ func (t *chartTokens) Token(ctx context.Context, rejected ehrkit.Secret) (ehrkit
 		}
 	}
 	return t.session.Token(ctx, "")
-}
-
-func isResourceScope(scope smart.Scope) bool {
-	_, ok := scope.Resource()
-	return ok
 }
 
 func (s Server) granted(ctx context.Context) (smart.Scopes, error) {
