@@ -31,7 +31,7 @@ func TestDoctorPassesASoundConnectionAndShowsNoPatient(t *testing.T) {
 	for line := range strings.Lines(got.stdout) {
 		lines = append(lines, strings.Join(strings.Fields(line)[:2], " "))
 	}
-	assert.Equal(t, []string{"ok url", "skip tls", "ok clock", "skip discovery", "ok key", "ok token", "skip scopes", "ok read"}, lines)
+	assert.Equal(t, []string{"ok url", "skip tls", "ok clock", "skip discovery", "ok key", "ok token", "ok scopes", "ok read"}, lines)
 	assert.NotContains(t, got.stdout, sb.Medent.Practices[0].PatientID)
 	assert.Empty(t, got.stderr)
 }
