@@ -86,6 +86,14 @@ func NewBackend(cfg BackendConfig) (*Backend, error) {
 	return b, nil
 }
 
+// BaseURL returns the FHIR base, without a trailing slash. It is empty if none was configured.
+func (b *Backend) BaseURL() string {
+	if b.check() != nil {
+		return ""
+	}
+	return b.caller.baseURL
+}
+
 // Token implements [ehrkit.TokenSource]. If ctx ends during a renewal, Token returns and the
 // renewal finishes for the other callers, within two minutes.
 func (b *Backend) Token(ctx context.Context, rejected ehrkit.Secret) (ehrkit.Secret, error) {

@@ -15,6 +15,7 @@ import (
 func TestABackendRenewsOnceForAllCallers(t *testing.T) {
 	withEHR(t, func(t *testing.T, e *ehr) {
 		b := e.backend(smart.BackendConfig{})
+		assert.Equal(t, fhirBase, b.BaseURL())
 		together(20, func(int) { assert.Equal(t, "access-1", token(t, b)) })
 		time.Sleep(time.Hour)
 		together(20, func(int) { assert.Equal(t, "access-2", token(t, b)) })
