@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -123,4 +124,24 @@ func TestALogoutWhoseCallerLeavesStillRevokes(t *testing.T) {
 		require.NoError(t, session.Logout(ctx))
 		assert.Equal(t, []string{"refresh-1", "access-1"}, e.revoked())
 	})
+}
+
+func TestOneCallersRefusalDoesNotEndASessionWithoutARefreshTokenForOthers(t *testing.T) {
+	withEHR(t, func(t *testing.T, e *ehr) {
+		e.editReply = set(object{"refresh_token": nil})
+		session := e.login(e.client(smart.Config{Store: &slowStore{}}))
+		go func() {
+			_, err := session.Token(t.Context(), "access-1")
+			assert.ErrorIs(t, err, ehrkit.ErrLoginRequired)
+		}()
+		synctest.Wait()
+		assert.Equal(t, "access-1", token(t, session))
+	})
+}
+
+type slowStore struct{ smart.MemoryStore }
+
+func (s *slowStore) Get(ctx context.Context, key string) ([]byte, error) {
+	time.Sleep(time.Second)
+	return s.MemoryStore.Get(ctx, key)
 }

@@ -94,8 +94,8 @@ func (n *renewal) run(ctx context.Context) (*record, error) {
 		if err != nil {
 			return nil, err
 		}
-		if settled, err := n.settled(r); settled {
-			return r, err
+		if n.settled(r) {
+			return r, nil
 		}
 		if r, err = n.attempt(ctx); r != nil || err != nil {
 			return r, err
@@ -108,18 +108,15 @@ func (n *renewal) run(ctx context.Context) (*record, error) {
 }
 
 // settled reports whether r is the answer as it stands, with no refresh.
-func (n *renewal) settled(r *record) (bool, error) {
+func (n *renewal) settled(r *record) bool {
 	now := n.caller.now()
 	switch {
 	case r.token().Due(now) || r.Generation < n.seen.Generation:
-		return false, nil
-	case r.AccessToken != n.stale || r.Generation > n.seen.Generation:
-		return true, nil
-	case r.RefreshToken == "":
-		// The token stays in use, in case it was the 401 that was wrong.
-		return true, n.caller.fail(opRefresh, ehrkit.ErrLoginRequired, nil, "the access token was refused and there is no refresh token")
+		return false
+	case r.AccessToken != n.stale || r.Generation > n.seen.Generation || r.RefreshToken == "":
+		return true
 	}
-	return r.Forced.next(now).Count > maxForcedPerMinute, nil
+	return r.Forced.next(now).Count > maxForcedPerMinute
 }
 
 // contested reports whether someone else's claim on r still stands.
@@ -175,7 +172,7 @@ func (n *renewal) claim(ctx context.Context) (claimed bool, err error) {
 			// The store has lost a save, as in a failover, so its refresh token is spent.
 			return n.entry(n.seen)
 		}
-		if settled, _ := n.settled(r); settled || r.RefreshToken == "" || n.contested(r) || n.unsaved.get(n.key) != nil {
+		if n.settled(r) || r.RefreshToken == "" || n.contested(r) || n.unsaved.get(n.key) != nil {
 			return nil, nil
 		}
 		lapsed = r.Claim.ID != ""

@@ -132,6 +132,10 @@ func (s *Session) Token(ctx context.Context, rejected ehrkit.Secret) (ehrkit.Sec
 	if err := s.check(); err != nil {
 		return "", err
 	}
+	if r := s.seen.Load(); r.RefreshToken == "" && rejected.Reveal() == r.AccessToken {
+		// The token stays in use for other callers, since some servers answer 401 for a missing scope.
+		return "", s.client.caller.fail(opRefresh, ehrkit.ErrLoginRequired, nil, "the access token was refused and there is no refresh token")
+	}
 	return s.tokens.Token(ctx, rejected)
 }
 
