@@ -143,10 +143,12 @@ func TestNothingIsSentWithoutASessionOfThisOrganization(t *testing.T) {
 	require.NoError(t, err)
 
 	for says, client := range map[string]*geniusdoc.Client{
-		"there is no token":   here,
-		"another FHIR server": here.WithTokens(foreign),
-		"given nil":           here.WithTokens(nil),
-		"was given nil":       here.WithTokens((*smart.Session)(nil)),
+		"there is no token":      here,
+		"another FHIR server":    here.WithTokens(foreign),
+		"service is for another": here.WithTokens(newClient(t, geniusdoc.Config{BaseURL: server.URL + "/there", ClientID: "svc", Key: testKey()}).Backend()),
+		"nil":                    here.WithTokens(here.Backend()),
+		"given nil":              here.WithTokens(nil),
+		"was given nil":          here.WithTokens((*smart.Session)(nil)),
 	} {
 		_, err := client.Patient(t.Context(), "1001")
 		require.ErrorIs(t, err, ehrkit.ErrInvalidInput)

@@ -64,14 +64,17 @@ func New(cfg Config) (Server, error) {
 	return s, err
 }
 
-// WithTokens returns s for another caller. A session from another server is never sent to this one.
+// WithTokens returns s for another caller. A token from another server is never sent to this one.
 func (s Server) WithTokens(tokens ehrkit.TokenSource) Server {
 	session, isSession := tokens.(*smart.Session)
+	backend, isBackend := tokens.(*smart.Backend)
 	switch {
-	case tokens == nil || isSession && session == nil:
+	case tokens == nil || isSession && session == nil || isBackend && backend == nil:
 		tokens = refusal{s.FHIR.Vendor(), "WithTokens was given nil"}
 	case isSession && !SameServer(session.Info().BaseURL, s.FHIR.BaseURL()):
 		tokens = refusal{s.FHIR.Vendor(), "the session is from another FHIR server, so its token was not sent"}
+	case isBackend && backend.BaseURL() != "" && !SameServer(backend.BaseURL(), s.FHIR.BaseURL()):
+		tokens = refusal{s.FHIR.Vendor(), "the backend service is for another FHIR server, so its token was not sent"}
 	}
 	s.Tokens, s.bulkConfig.Tokens, s.FHIR = tokens, tokens, s.FHIR.WithTokens(tokens)
 	s.Bulk, _ = bulk.New(s.bulkConfig) // New has accepted this configuration
