@@ -83,10 +83,7 @@ func resolve(base *url.URL, link string) (string, bool) {
 	if link == "" || err != nil {
 		return "", false
 	}
-	// A server behind a TLS proxy often writes its own links with http.
-	if u.Scheme == "http" && base.Scheme == "https" && strings.EqualFold(u.Host, base.Host) {
-		u.Scheme = "https"
-	}
+	httpx.KeepHTTPS(base, u)
 	return u.String(), true
 }
 

@@ -106,10 +106,7 @@ func resolveLink(base, current *url.URL, link string) string {
 		from = *base.JoinPath("/")
 	}
 	to := from.ResolveReference(ref)
-	// A server behind a TLS proxy often writes its own links with http.
-	if to.Scheme == "http" && from.Scheme == "https" && strings.EqualFold(to.Host, from.Host) {
-		to.Scheme = "https"
-	}
+	httpx.KeepHTTPS(&from, to)
 	if path != "" || hasQuery {
 		to.RawQuery = escapeUnsendable(query)
 	}

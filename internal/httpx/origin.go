@@ -76,6 +76,14 @@ func (c *Client) Trusts(u *url.URL) bool { return slices.Contains(c.trusted, ori
 // SameOrigin reports whether a and b agree in scheme, host and port.
 func SameOrigin(a, b *url.URL) bool { return originOf(a) == originOf(b) }
 
+// KeepHTTPS upgrades a plain link that an HTTPS server gave to its own host. Servers behind a TLS
+// proxy often write their links so.
+func KeepHTTPS(from, link *url.URL) {
+	if link.Scheme == "http" && from.Scheme == "https" && strings.EqualFold(link.Host, from.Host) {
+		link.Scheme = "https"
+	}
+}
+
 // reachesInward reports a remote server pointing us at a service on this machine.
 func (c *Client) reachesInward(from, to *url.URL) bool {
 	return from != nil && !IsLoopback(from.Hostname()) && IsLoopback(to.Hostname()) && !c.Trusts(to)
