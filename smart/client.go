@@ -73,7 +73,7 @@ func (c Config) LogValue() slog.Value { return slog.StringValue(fmt.Sprint(c)) }
 // process exits.
 type Client struct {
 	caller caller
-	cfg    Config
+	cfg    *Config
 	// redirect is nil if there is no RedirectURL.
 	redirect *url.URL
 	keys     issuerKeys
@@ -114,7 +114,7 @@ func New(cfg Config) (*Client, error) {
 	cfg.SessionTTL = cmp.Or(cfg.SessionTTL, 400*24*time.Hour)
 	cfg.LaunchTimeout = cmp.Or(cfg.LaunchTimeout, 15*time.Minute)
 	cfg.ClockSkew = cmp.Or(cfg.ClockSkew, 2*time.Minute)
-	c.cfg = cfg
+	c.cfg = &cfg
 	return c, nil
 }
 

@@ -61,7 +61,8 @@ func (c *credentials) clean() error {
 // caller is a client of a server. Client and Backend are each built on one.
 type caller struct {
 	*server
-	credentials
+	// Behind a pointer, so that printing a copy of a Client or Backend does not show the secret.
+	*credentials
 }
 
 func newCaller(cfg serverConfig, who credentials) (caller, error) {
@@ -72,7 +73,7 @@ func newCaller(cfg serverConfig, who credentials) (caller, error) {
 	if err := who.clean(); err != nil {
 		return caller{}, httpx.Invalid(s.vendor, opConfigure, "%v", err)
 	}
-	return caller{s, who}, nil
+	return caller{s, &who}, nil
 }
 
 // request returns an authenticated POST of form to address.

@@ -22,6 +22,7 @@ func Discover(ctx context.Context, baseURL string, options ehrkit.HTTP) (Metadat
 	}
 	found, err := s.discover(ctx)
 	if errors.Is(err, errStopgap) {
+		found.outage = nil
 		return found, nil
 	}
 	return found, err
@@ -37,6 +38,7 @@ func (s *server) discover(ctx context.Context) (Metadata, error) {
 	found, second := s.readMetadata(ctx, CapabilityStatement)
 	switch {
 	case second == nil && transient(first):
+		found.outage = first
 		return found, errStopgap
 	case second == nil:
 		return found, nil

@@ -51,6 +51,25 @@ func TestWithoutAWellKnownDocumentTheCapabilityStatementServes(t *testing.T) {
 	})
 }
 
+func TestAnOutageOfDiscoveryDoesNotPassForAServerWithoutRevocation(t *testing.T) {
+	each(t, map[string]smart.Endpoints{
+		"a CapabilityStatement": {},
+		"fallback endpoints":    {Authorization: origin + "/authorize", Token: origin + "/token"},
+	}, func(t *testing.T, e *ehr, fallback smart.Endpoints) {
+		e.handle(wellKnownPath, answer(503, ""))
+		if fallback.Token == "" {
+			e.handle("/fhir/metadata", answer(200, strings.Replace(capabilityStatement, `"revoke"`, `"other"`, 1)))
+		}
+		c := e.client(smart.Config{Scopes: smart.Scopes{"patient/*.read"}, FallbackEndpoints: fallback})
+		first, second := e.login(c), e.login(c)
+		require.ErrorIs(t, first.Logout(t.Context()), ehrkit.ErrUnavailable)
+
+		e.handle(wellKnownPath, nil)
+		require.NoError(t, second.Logout(t.Context()))
+		assert.NotEmpty(t, e.seen("/revoke"))
+	})
+}
+
 func TestRelativeEndpointsAreResolvedLikeLinks(t *testing.T) {
 	for _, c := range []struct{ base, given, want string }{
 		{"/a/r4", "/auth/token", "/auth/token"},

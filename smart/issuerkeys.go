@@ -2,6 +2,7 @@ package smart
 
 import (
 	"context"
+	"errors"
 	"sync"
 
 	"github.com/ehrkit/ehrkit"
@@ -76,7 +77,10 @@ func (c *Client) fetchKeys(ctx context.Context, where Endpoints) ([]PublicKey, e
 	if err != nil {
 		return nil, err
 	}
-	keys, err := publicKeys(jsonx.Trim(resp.Body))
+	keys, err := publicKeys(jsonx.Trim(resp.Body), c.caller.http.Limits().Depth)
+	if errors.Is(err, jsonx.ErrTooDeep) {
+		return nil, resp.Fail(ehrkit.ErrLimitExceeded, "%v", err)
+	}
 	if err != nil {
 		return nil, resp.BadReply("%v", err)
 	}

@@ -34,15 +34,18 @@ func ParseJWKS(data []byte) ([]PublicKey, error) {
 	if err != nil {
 		return nil, httpx.Invalid(defaultVendor, op, "%v", err)
 	}
-	keys, err := publicKeys(text)
+	keys, err := publicKeys(text, keyFileDepth)
 	if err != nil {
 		return nil, httpx.Invalid(defaultVendor, op, "%v", err)
 	}
 	return keys, nil
 }
 
-func publicKeys(text []byte) ([]PublicKey, error) {
-	parsed, skipped, err := jwkx.Parse(text)
+// keyFileDepth bounds the nesting of keys that are read with no client, and so with no Limits.
+const keyFileDepth = 16
+
+func publicKeys(text []byte, maxDepth int) ([]PublicKey, error) {
+	parsed, skipped, err := jwkx.Parse(text, maxDepth)
 	if len(parsed) == 0 && skipped > 0 {
 		return nil, errors.New("every key in the JWK Set is damaged, or has a kty other than RSA, EC and OKP")
 	}

@@ -141,7 +141,7 @@ func parseJWK(text []byte) (*Key, error) {
 }
 
 func privateJWK(text []byte) (*jwkx.Key, error) {
-	keys, skipped, err := jwkx.Parse(text)
+	keys, skipped, err := jwkx.Parse(text, keyFileDepth)
 	if err != nil {
 		return nil, err
 	}

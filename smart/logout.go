@@ -22,7 +22,7 @@ func (s *Session) Logout(ctx context.Context) error {
 	if err := s.check(); err != nil {
 		return err
 	}
-	c, key := s.client, sessionKey(s.id)
+	c, key := s.client, sessionKey(*s.id)
 	var held *record
 	err := c.cfg.Store.Update(ctx, key, func(stored []byte) (*Entry, error) {
 		if held = c.unsaved.get(key); held != nil {

@@ -18,8 +18,9 @@ import (
 type MemoryStore struct {
 	locks keylock.Locks
 
-	mu      sync.Mutex
-	entries map[string]memoryEntry
+	mu sync.Mutex
+	// entries holds pointers so that printing a copy of the store shows no value.
+	entries map[string]*memoryEntry
 	// untilSweep counts down the writes before the next sweep. It starts from the number of
 	// entries, so that sweeping costs each write a constant amount.
 	untilSweep int
@@ -41,7 +42,10 @@ func (s *MemoryStore) Get(ctx context.Context, key string) ([]byte, error) {
 func (s *MemoryStore) read(key string) []byte {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return slices.Clone(s.entries[key].value)
+	if entry := s.entries[key]; entry != nil {
+		return slices.Clone(entry.value)
+	}
+	return nil
 }
 
 // Update implements [Store].
@@ -60,7 +64,7 @@ func (s *MemoryStore) Update(ctx context.Context, key string, change func(curren
 	defer s.mu.Unlock()
 	now := time.Now()
 	if s.untilSweep--; s.untilSweep < 0 {
-		maps.DeleteFunc(s.entries, func(_ string, e memoryEntry) bool { return expired(e.deadline, now) })
+		maps.DeleteFunc(s.entries, func(_ string, e *memoryEntry) bool { return expired(e.deadline, now) })
 		s.untilSweep = len(s.entries)
 	}
 	if len(entry.Value) == 0 {
@@ -68,9 +72,9 @@ func (s *MemoryStore) Update(ctx context.Context, key string, change func(curren
 		return nil
 	}
 	if s.entries == nil {
-		s.entries = map[string]memoryEntry{}
+		s.entries = map[string]*memoryEntry{}
 	}
-	s.entries[key] = memoryEntry{slices.Clone(entry.Value), entry.deadline(now)}
+	s.entries[key] = &memoryEntry{slices.Clone(entry.Value), entry.deadline(now)}
 	return nil
 }
 

@@ -101,6 +101,9 @@ type Metadata struct {
 	IssuerInCallback bool
 	// Raw is the whole document.
 	Raw json.RawMessage
+
+	// outage is the passing failure, if any, that kept a fuller document from being read.
+	outage error
 }
 
 // members is a JSON object whose members are read one by one, so that an odd one costs only itself.

@@ -78,7 +78,7 @@ type renewal struct {
 
 // renew is the handle's tokencache.Fetch.
 func (s *Session) renew(ctx context.Context, stale ehrkit.Secret) (tokencache.Token, error) {
-	n := renewal{Client: s.client, key: sessionKey(s.id), stale: stale.Reveal(), seen: s.seen.Load(), claimID: rand.Text()}
+	n := renewal{Client: s.client, key: sessionKey(*s.id), stale: stale.Reveal(), seen: s.seen.Load(), claimID: rand.Text()}
 	r, err := n.run(ctx)
 	if r == nil {
 		return tokencache.Token{}, err

@@ -80,6 +80,9 @@ func (s *server) metadata(ctx context.Context) (Metadata, error) {
 	case ctx.Err() != nil:
 		return Metadata{}, s.interrupted(opDiscover, ctx.Err())
 	case hasFallback, errors.Is(err, ehrkit.ErrNotFound) && s.byHand.Token != "":
+		if transient(err) {
+			found.outage = err
+		}
 	default:
 		return Metadata{}, err
 	}
@@ -97,6 +100,11 @@ func (s *server) endpoint(ctx context.Context, op, name string, pick func(Endpoi
 		return "", err
 	}
 	address := pick(found.Endpoints)
+	if address == "" && found.outage != nil {
+		// The server may well have one. Saying that it has none would make Logout skip revocation.
+		s.discovered.expire()
+		return "", found.outage
+	}
 	if address == "" {
 		return "", s.fail(op, ehrkit.ErrNotFound, errors.ErrUnsupported,
 			"the server names no "+strings.ToLower(name)+" endpoint; if it has one, set Endpoints."+name)

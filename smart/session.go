@@ -20,7 +20,8 @@ import (
 // concurrent use.
 type Session struct {
 	client *Client
-	id     string
+	// id is behind a pointer so that printing a copy of the session does not show it.
+	id     *string
 	tokens *tokencache.Cache
 	// seen is the record from which the cached token came.
 	seen      atomic.Pointer[record]
@@ -46,7 +47,7 @@ func untag(text string) (baseURL, value string) {
 func sessionKey(id string) string { return "session-" + digest(id) }
 
 func (c *Client) handle(id string, r *record) *Session {
-	s := &Session{client: c, id: id}
+	s := &Session{client: c, id: &id}
 	s.seen.Store(r)
 	s.tokens = tokencache.New(s.renew, tokencache.Options{Now: c.caller.now, Timeout: waitTimeout})
 	s.tokens.Set(r.token())
@@ -112,7 +113,7 @@ func (s *Session) ID() string {
 	if s.check() != nil {
 		return ""
 	}
-	return s.id
+	return *s.id
 }
 
 // Info returns the launch context and the grant, as of this handle's latest token.

@@ -17,11 +17,8 @@ import (
 	"github.com/ehrkit/ehrkit/internal/jsonx"
 )
 
-const (
-	maxDepth = 16
-	// maxMember is enough for RSA of 16,384 bits. Checking a far larger key could take hours.
-	maxMember = 3000
-)
+// maxMember is enough for RSA of 16,384 bits. Checking a far larger key could take hours.
+const maxMember = 3000
 
 // Key is a JWK.
 type Key struct {
@@ -33,7 +30,7 @@ type Key struct {
 
 // Parse reads a JWK Set, a bare array of JWKs or a lone one. As RFC 7517 asks, it skips the keys
 // that it cannot use, and says how many those were.
-func Parse(data []byte) (keys []Key, skipped int, err error) {
+func Parse(data []byte, maxDepth int) (keys []Key, skipped int, err error) {
 	var doc struct {
 		Keys       *jsonx.List[json.RawMessage] `json:"keys"`
 		Type       string                       `json:"kty"`
