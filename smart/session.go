@@ -20,12 +20,12 @@ import (
 // concurrent use.
 type Session struct {
 	client *Client
-	// id is behind a pointer so that printing a copy of the session does not show it.
+	// id and unrevoked are behind pointers so that printing a copy of the session shows neither.
 	id     *string
 	tokens *tokencache.Cache
 	// seen is the record from which the cached token came.
 	seen      atomic.Pointer[record]
-	unrevoked unrevoked
+	unrevoked *unrevoked
 }
 
 // tagged joins a FHIR base to a random value, so that a Launcher can tell which client to ask.
@@ -47,7 +47,7 @@ func untag(text string) (baseURL, value string) {
 func sessionKey(id string) string { return "session-" + digest(id) }
 
 func (c *Client) handle(id string, r *record) *Session {
-	s := &Session{client: c, id: &id}
+	s := &Session{client: c, id: &id, unrevoked: new(unrevoked)}
 	s.seen.Store(r)
 	s.tokens = tokencache.New(s.renew, tokencache.Options{Now: c.caller.now, Timeout: waitTimeout})
 	s.tokens.Set(r.token())
