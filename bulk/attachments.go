@@ -8,8 +8,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"maps"
 	"mime"
 	"os"
+	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
@@ -32,8 +36,13 @@ func attachmentPrefix(run int) string { return fmt.Sprintf("%s%03d.", attachment
 
 func attachmentIndexName(run int) string { return attachmentPrefix(run) + "index.ndjson" }
 
+// attachmentName matches what follows the prefix, and no name that a user is likely to give.
+var attachmentName = regexp.MustCompile(`^(index\.ndjson|[0-9a-f]{24}(\.[a-z]+))$`)
+
 func isAttachmentName(name string, run int) bool {
-	return strings.HasPrefix(name, attachmentPrefix(run))
+	rest, inRun := strings.CutPrefix(name, attachmentPrefix(run))
+	parts := attachmentName.FindStringSubmatch(rest)
+	return inRun && parts != nil && (parts[2] == "" || parts[2] == ".bin" || slices.Contains(slices.Collect(maps.Values(extensions)), parts[2]))
 }
 
 // indexEntry is a line of the index, which ties a resource's link to the file that was saved for it.
@@ -54,8 +63,16 @@ func (x *export) fetchAttachments(ctx context.Context) error {
 			return nil
 		}
 		place[a.URL] = -1
-		if !x.hasAttachment(a.URL) {
-			place[a.URL], wanted = len(wanted), append(wanted, a)
+		saved := x.run.attachments[digest(a.URL)]
+		if saved != nil && x.hasAttachment(saved) {
+			return nil
+		}
+		place[a.URL], wanted = len(wanted), append(wanted, a)
+		if saved != nil {
+			// If it is there at all, the user has changed it.
+			if err := x.setAside(saved.Name); !errors.Is(err, fs.ErrNotExist) {
+				return err
+			}
 		}
 		return nil
 	})
@@ -110,11 +127,20 @@ func isRefusal(err error) bool {
 	return !mayPass(e) || errors.Is(e, ehrkit.ErrBadReply)
 }
 
-func (x *export) hasAttachment(link string) bool {
-	saved := x.run.attachments[digest(link)]
-	if saved == nil {
-		return false
+// lacksAttachments reports whether a run's attachments were refused or have since been lost.
+func (x *export) lacksAttachments() bool {
+	if x.run.attached == nil || x.run.attached.Missing > 0 {
+		return true
 	}
+	for _, saved := range x.run.attachments {
+		if !x.hasAttachment(saved) {
+			return true
+		}
+	}
+	return false
+}
+
+func (x *export) hasAttachment(saved *savedAttachment) bool {
 	info, err := os.Stat(x.path(saved.Name))
 	return err == nil && info.Size() == saved.Bytes
 }
@@ -125,7 +151,12 @@ func (x *export) fetchAttachment(ctx context.Context, a fhir.Attachment) (func()
 	if err != nil {
 		return nil, err
 	}
+	logged := cmp.Or(originOf(a.URL), originOf(x.client.base.String())) + "/#" + saved.Key
+	x.events.write("download_request", detail{"fileUrl": logged, "itemType": "attachment", "resourceType": nil})
 	if saved.ContentType, saved.Bytes, err = x.copyAttachment(ctx, a, file); err != nil {
+		if ctx.Err() == nil {
+			x.events.failure("download_error", detail{"fileUrl": logged}, err)
+		}
 		_ = file.Close()
 		_ = os.Remove(file.Name())
 		return nil, err
@@ -140,7 +171,11 @@ func (x *export) fetchAttachment(ctx context.Context, a fhir.Attachment) (func()
 		if err := x.note(record{Attachment: saved}); err != nil {
 			return err
 		}
-		return x.rename(file.Name(), saved.Name)
+		if err := x.rename(file.Name(), saved.Name); err != nil {
+			return err
+		}
+		x.events.write("download_complete", detail{"fileUrl": logged, "resourceCount": nil, "fileSize": saved.Bytes, "fileName": saved.Name})
+		return nil
 	}, nil
 }
 

@@ -107,3 +107,16 @@ func TestAttachmentsCanBeAddedLaterAndEachRunKeepsItsOwn(t *testing.T) {
 	r.nextRun(bulk.Options{Attachments: true, SinceLast: true})
 	assert.Equal(t, []string{"version 1", "version 2"}, []string{r.read(r.index(0)[0].File), r.read(r.index(1)[0].File)})
 }
+
+func TestCallingAgainFetchesAttachmentsThatWereRefusedOrLost(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, documents("Binary/1"))
+	r.On(bulktest.Other, replying(403))
+	require.True(t, r.mustExport(withAttachments).Partial())
+
+	r.On(bulktest.Other, sending("scan"))
+	require.False(t, r.mustExport(withAttachments).Partial())
+	r.write(r.index(0)[0].File, "")
+	r.mustExport(withAttachments)
+	assert.Equal(t, "scan", r.read(r.index(0)[0].File))
+}

@@ -29,8 +29,18 @@ type catalog struct {
 	generation int
 	// guessed says that some slot was matched by its position alone.
 	guessed  bool
-	contents map[checksum]int // the slot that each content was fetched for
+	contents map[content]source // where each was first fetched
 }
+
+// content tells one file from another.
+type content struct {
+	kind Kind
+	typ  string
+	checksum
+}
+
+// source is a slot under one reading of the manifest. An earlier call's is generation -1.
+type source struct{ slot, generation int }
 
 // listing is what is stored of a manifest. URLs may be signed, so it has only their digests.
 type listing struct {
@@ -62,13 +72,14 @@ func digest(text string) string {
 }
 
 func newCatalog(c *Client, job Job, known listing) *catalog {
-	return &catalog{client: c, job: job, listing: known, renewing: make(chan struct{}, 1), contents: map[checksum]int{}}
+	return &catalog{client: c, job: job, listing: known, renewing: make(chan struct{}, 1), contents: map[content]source{}}
 }
 
-// attachCatalog lets m's files renew their own URLs.
-func attachCatalog(c *Client, job Job, m *Manifest) {
+// attachCatalog lets the files in status's manifest renew their own URLs.
+func attachCatalog(c *Client, job Job, status Status) {
+	m := status.Manifest
 	cat := newCatalog(c, job, listing{})
-	_, _ = cat.merge(m) // nothing is known that it could contradict
+	_, _ = cat.merge(status) // nothing is known that it could contradict
 	for i, file := range m.files() {
 		own := *file // the caller may change m
 		cat.links[i] = &own
@@ -77,14 +88,15 @@ func attachCatalog(c *Client, job Job, m *Manifest) {
 }
 
 // merge takes in a manifest, and returns the listing of the files in it that are new.
-func (c *catalog) merge(m *Manifest) (listing, error) {
+func (c *catalog) merge(status Status) (listing, error) {
+	m := status.Manifest
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	added, err := c.match(m)
 	if err != nil {
 		return listing{}, err
 	}
-	news := listing{TransactionTime: m.transactionText, Request: m.request, Slots: make([]slot, len(added))}
+	news := listing{TransactionTime: m.transactionText, Request: m.request, Slots: make([]slot, len(added)), Final: status.Done}
 	for i, file := range added {
 		news.Slots[i] = slotOf(file)
 	}
@@ -178,23 +190,29 @@ func (c *catalog) renew(ctx context.Context, slot, expired int) error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	_, err = c.match(status.Manifest)
+	added, err := c.match(status.Manifest)
+	// While the job runs, the next poll takes them in.
+	if len(added) > 0 && c.listing.Final {
+		return c.relisted("lists more files than when the export ended")
+	}
 	return err
 }
 
 // fetched notes a slot's content. It is the check on matching by position: had the order changed,
 // some file would be missed only if another were fetched twice.
-func (c *catalog) fetched(slot int, content checksum) error {
+func (c *catalog) fetched(from source, sum checksum) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	// Files of errors, and empty files, are often alike.
-	if content.Resources == 0 || c.listing.Slots[slot].Kind == KindError {
+	key := content{c.listing.Slots[from.slot].Kind, c.listing.Slots[from.slot].Type, sum}
+	first, seen := c.contents[key]
+	if !seen {
+		c.contents[key] = from
 		return nil
 	}
-	if other, seen := c.contents[content]; seen && other != slot && c.guessed {
+	// Two entries of one reading are two files, even if they are alike, as empty ones are.
+	if c.guessed && first.slot != from.slot && first.generation != from.generation {
 		return c.relisted("lists its files under new URLs and in a new order")
 	}
-	c.contents[content] = slot
 	return nil
 }
 

@@ -2,7 +2,6 @@ package bulk
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -19,7 +18,7 @@ import (
 const eventLogName = "log.ndjson"
 
 // eventLog writes log.ndjson in the format of the SMART bulk tools, less the members that could
-// hold a secret: bodies, headers and the queries of URLs. A failed write shows in sync.
+// hold a secret: bodies, headers, filters and the URLs of files. A failed write shows in sync.
 type eventLog struct {
 	now func() time.Time
 	// exportID is set before any event is written from a second goroutine.
@@ -88,6 +87,8 @@ func (l *eventLog) sync() error {
 
 func (l *eventLog) kickOff(requestURL string, params Params, failure error) {
 	exportURL, _, _ := strings.Cut(requestURL, "?")
+	params.TypeFilters = nil           // they may name a patient
+	query, _ := params.query(Quirks{}) // the kick-off has checked it
 	parameters := map[string]string{}
 	if !params.Since.IsZero() {
 		parameters["_since"] = instant(params.Since)
@@ -95,7 +96,10 @@ func (l *eventLog) kickOff(requestURL string, params Params, failure error) {
 	if len(params.Types) > 0 {
 		parameters["_type"] = strings.Join(distinct(params.Types), ",")
 	}
-	d := detail{"exportUrl": exportURL, "requestParameters": parameters, "errorCode": nil, "errorBody": nil}
+	d := detail{
+		"exportUrl": exportURL + query, "requestParameters": parameters, "errorCode": nil, "errorBody": nil, "logVersion": "2",
+		"softwareName": nil, "softwareVersion": nil, "softwareReleaseDate": nil, "fhirVersion": nil,
+	}
 	if failure != nil {
 		d["errorCode"], d["errorBody"] = statusOrNull(failure), failure.Error()
 	}
@@ -103,11 +107,19 @@ func (l *eventLog) kickOff(requestURL string, params Params, failure error) {
 }
 
 func (l *eventLog) manifest(m *Manifest) {
-	// Readers parse the time, so they get it in standard form where there is one.
-	transactionTime := cmp.Or(instant(m.TransactionTime), progressText(m.transactionText))
-	l.write("status_complete", detail{"transactionTime": transactionTime})
-	l.write("manifest_complete", detail{
-		"transactionTime": transactionTime, "totalManifests": m.pages,
+	timed := func(event string, d detail) {
+		// Readers parse the time, so one that we cannot read is left out.
+		if !m.TransactionTime.IsZero() {
+			d["transactionTime"] = instant(m.TransactionTime)
+		}
+		l.write(event, d)
+	}
+	for _, page := range m.pages {
+		timed("status_page_complete", detail{"outputFileCount": page.output, "deletedFileCount": page.deleted, "errorFileCount": page.errors})
+	}
+	timed("status_complete", detail{})
+	timed("manifest_complete", detail{
+		"totalManifests":       len(m.pages),
 		"totalOutputFileCount": len(m.Output), "totalDeletedFileCount": len(m.Deleted), "totalErrorFileCount": len(m.Errors),
 	})
 }

@@ -60,44 +60,6 @@ func (c *Client) Export(ctx context.Context, target Target, opts Options) (_ *Re
 	return x.do(ctx)
 }
 
-// CancelExport gives up the unfinished export in dir, so that the next [Client.Export] starts a new
-// one from the same checkpoint. It asks the server to cancel the job, and changes nothing if the
-// server refuses ([ErrCannotCancel]). Finished files stay until a new export replaces them.
-//
-// After a kick-off whose reply was lost there is no job to cancel: calling CancelExport says that a
-// second kick-off is acceptable. A folder with nothing unfinished gives [ehrkit.ErrNotFound].
-func (c *Client) CancelExport(ctx context.Context, dir string) (err error) {
-	if err := c.ready(opCancel); err != nil {
-		return err
-	}
-	if err := checkDir(dir); err != nil {
-		return httpx.Invalid(c.http.Vendor(), opCancel, "%v", err)
-	}
-	defer func() { err = c.local(opCancel, err) }()
-	nothing := c.fail(opCancel, ehrkit.ErrNotFound, nil, "%s holds no unfinished export", dir)
-	if !(&folder{dir: dir}).hasState() {
-		return nothing
-	}
-	f, err := c.openFolder(opCancel, dir)
-	if err != nil {
-		return err
-	}
-	defer f.close() // whatever must last has been committed
-	switch {
-	case f.intent != nil:
-		return f.commit(record{Withdrawn: true})
-	case f.run == nil || f.run.finished != nil || f.run.cancelled:
-		return nothing
-	}
-	if err := c.Cancel(ctx, f.run.job); err != nil && !errors.Is(err, ErrJobGone) {
-		return err
-	}
-	if err := f.commit(record{Cancelled: true}); err != nil {
-		return err
-	}
-	return os.RemoveAll(f.path(partsDir))
-}
-
 func checkDir(dir string) error {
 	if strings.TrimSpace(dir) == "" {
 		return errors.New("the folder's name is empty")
@@ -253,7 +215,8 @@ func (x *export) pause(ctx context.Context, status Status, polled time.Time) err
 
 // conclude takes a run whose files are all saved to its end.
 func (x *export) conclude(ctx context.Context) (*Result, error) {
-	if x.opts.Attachments && x.run.attached == nil {
+	// The files of a finished run in a series may have been loaded and deleted.
+	if x.opts.Attachments && (x.run.attached == nil || !x.opts.SinceLast && x.lacksAttachments()) {
 		if err := x.fetchAttachments(ctx); err != nil {
 			return nil, err
 		}

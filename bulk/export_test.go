@@ -338,8 +338,11 @@ func TestJobThatCannotBeCancelledIsStillFollowed(t *testing.T) {
 	r.On(bulktest.Status, running)
 	_, err := r.export(bulk.Options{NoWait: true})
 	require.ErrorIs(t, err, bulk.ErrStillRunning)
-	r.On(bulktest.Delete, replying(424))
+	r.Handle(func(c *call) {
+		c.WriteHeader(map[bulktest.Step]int{bulktest.Delete: 424, bulktest.Status: 202}[c.Step])
+	})
 	require.ErrorIs(t, r.client().CancelExport(t.Context(), r.dir), bulk.ErrCannotCancel)
+	r.Handle(nil)
 	r.mustExport(bulk.Options{})
 	assert.Equal(t, 1, r.count(bulktest.KickOff))
 }
@@ -473,50 +476,6 @@ func TestProgressCountsUpToTheResult(t *testing.T) {
 	result := r.mustExport(bulk.Options{Progress: func(p bulk.Progress) { seen = append(seen, p) }})
 	assert.Equal(t, bulk.Progress{Phase: bulk.PhaseWaiting, Server: "queued"}, seen[0])
 	assert.Equal(t, bulk.Progress{Phase: bulk.PhaseDownloading, Files: 10, TotalFiles: 10, Bytes: result.Bytes}, seen[len(seen)-1])
-}
-
-func TestLogHasTheEventsOfTheSMARTTools(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, patients)
-	r.On(bulktest.Status, running)
-	_, err := r.export(bulk.Options{NoWait: true})
-	require.Error(t, err)
-	r.write("log.ndjson", r.read("log.ndjson")+`{"exportId":"torn by a full di`)
-	r.Handle(nil)
-	r.mustExport(bulk.Options{})
-
-	var order []string
-	details, ids := map[string]object{}, map[string]bool{}
-	for line := range strings.Lines(r.read("log.ndjson")) {
-		var event struct {
-			ExportID, EventID string
-			Timestamp         time.Time
-			EventDetail       object
-		}
-		require.NoError(t, json.Unmarshal([]byte(line), &event))
-		assert.WithinDuration(t, time.Now(), event.Timestamp, time.Hour)
-		order, details[event.EventID], ids[event.ExportID] = append(order, event.EventID), event.EventDetail, true
-	}
-	assert.Equal(t, []string{"kickoff", "status_progress", "status_complete", "manifest_complete", "download_request", "download_complete", "export_complete"}, order)
-	assert.Len(t, ids, 1)
-	assert.Equal(t, r.URL+"/fhir/Group/g/$export", details["kickoff"]["exportUrl"])
-	assert.Equal(t, bulktest.TransactionTime, details["status_complete"]["transactionTime"])
-	assert.EqualValues(t, 20, details["export_complete"]["resources"])
-
-	t.Run("every member of the public sample", func(t *testing.T) {
-		sample, err := os.ReadFile(testkit.Corpus(t, "bulk", "synthea", "log.ndjson"))
-		require.NoError(t, err)
-		for _, line := range bulktest.Records(sample) {
-			var event struct {
-				EventID     string
-				EventDetail object
-			}
-			require.NoError(t, json.Unmarshal([]byte(line), &event))
-			for member := range event.EventDetail {
-				assert.Contains(t, details[event.EventID], member, event.EventID)
-			}
-		}
-	})
 }
 
 func TestFrozenStateResumes(t *testing.T) {

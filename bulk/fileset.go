@@ -46,7 +46,7 @@ func (x *export) newFileSet(ctx context.Context) (*fileSet, error) {
 			continue
 		}
 		held += saved.Bytes
-		_ = s.catalog.fetched(slot, saved.checksum) // nothing has been guessed yet
+		_ = s.catalog.fetched(source{slot, -1}, saved.checksum) // nothing has been guessed yet
 	}
 	x.meter.current = Progress{Files: len(x.run.saved), TotalFiles: len(x.run.listing.Slots), Bytes: held}
 	return s, nil
@@ -74,7 +74,7 @@ func (s *fileSet) complete() bool {
 
 // fetch saves the files in status's manifest that are not saved yet.
 func (s *fileSet) fetch(ctx context.Context, status Status) error {
-	news, err := s.catalog.merge(status.Manifest)
+	news, err := s.catalog.merge(status)
 	if err != nil {
 		return err
 	}
@@ -91,7 +91,7 @@ func (s *fileSet) fetch(ctx context.Context, status Status) error {
 	if status.Done {
 		s.events.manifest(status.Manifest)
 	}
-	if news.Final = status.Done; len(news.Slots) > 0 || news.Final != s.run.listing.Final {
+	if len(news.Slots) > 0 || news.Final != s.run.listing.Final {
 		if err := s.commit(record{Listed: &news}); err != nil {
 			return err
 		}
@@ -161,6 +161,10 @@ func (s *fileSet) download(ctx context.Context, wanted wantedFile) (func() error
 	}
 
 	saved := &savedFile{Slot: wanted.slot, Name: wanted.name, checksum: t.verifier.sum, Issues: t.tally.Issues, Deletions: t.tally.Deletions}
+	// A whole server's data may include stored OperationOutcomes, which say nothing of the export.
+	if file.Kind == KindOutput && s.target.level == levelSystem {
+		saved.Issues = Issues{}
+	}
 	saved.NotUTF8 = t.verifier.notUTF8
 	if saved.Name == "" {
 		s.naming.Lock()

@@ -2,9 +2,11 @@ package bulk
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"os"
+	"path"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -17,6 +19,7 @@ const (
 	stateName      = ".ehrkit/state.ndjson"
 	lockName       = ".ehrkit/lock"
 	partsDir       = ".ehrkit/parts/"
+	asideDir       = ".ehrkit/aside/"
 	attachmentsDir = "attachments/"
 )
 
@@ -131,8 +134,9 @@ func (f *folder) nextNumbers() (numbering, error) {
 	return next, err
 }
 
-// sweep removes the files that have this run's numbers and are not in its state: those of an
-// export that it replaces, or whose record a power cut took. They would double records.
+// sweep clears away the files that have this run's numbers and are not in its state, since they
+// would double records. Those of an export that it replaces are removed. Any other may be one whose
+// record a power cut took, but may as well be the user's work, so it is set aside.
 func (f *folder) sweep() error {
 	kept := make(map[string]bool, len(f.run.saved))
 	for _, saved := range f.run.saved {
@@ -148,18 +152,34 @@ func (f *folder) sweep() error {
 	}
 	for _, name := range names {
 		n, isData := parseName(name)
-		ours := isData && n.number >= f.run.plan.First[n.series()] || isAttachmentName(name, f.run.plan.Number)
-		if ours && !kept[name] {
-			if err := os.Remove(f.path(name)); err != nil {
-				return err
-			}
+		inRun := isData && n.number >= f.run.plan.First[n.series()]
+		sum, superseded := f.run.superseded[name]
+		switch {
+		case kept[name]:
+		case isAttachmentName(name, f.run.plan.Number), inRun && superseded && holds(f.path(name), sum):
+			err = os.Remove(f.path(name))
+		case inRun:
+			err = f.setAside(name)
+		}
+		if err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-func createPart(path string) (*os.File, error) {
-	return os.OpenFile(path, os.O_CREATE|os.O_WRONLY|os.O_TRUNC, durable.FileMode)
+// setAside moves a file out of the export, to a name that no reader of NDJSON files picks up.
+func (f *folder) setAside(name string) error {
+	for n := 1; ; n++ {
+		aside := fmt.Sprintf("%s%s.%d", asideDir, path.Base(name), n)
+		if _, err := os.Lstat(f.path(aside)); err != nil {
+			return f.rename(f.path(name), aside)
+		}
+	}
+}
+
+func createPart(name string) (*os.File, error) {
+	return os.OpenFile(name, os.O_CREATE|os.O_WRONLY|os.O_TRUNC, durable.FileMode)
 }
 
 // rename gives a finished part its name in the folder.

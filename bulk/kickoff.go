@@ -2,9 +2,9 @@ package bulk
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/ehrkit/ehrkit"
@@ -69,11 +69,32 @@ func (c *Client) kickOff(ctx context.Context, request httpx.Request) (Job, error
 	}
 	// Content-Location may be the kick-off's own URL, and polling that would start exports.
 	statusURL, ok := resolve(resp.URL, link)
-	if !ok || statusURL == resp.URL.String() {
+	if !ok || statusURL == resp.URL.String() || startsExport(statusURL) {
 		_ = resp.ReadAll(c.http.Limits().Reply) // only to show in the error
 		return Job{}, resp.BadReply("the reply has no usable Content-Location, so an export may have started that cannot be followed; check the base URL")
 	}
 	return Job{statusURL: statusURL, started: c.now().UTC()}, nil
+}
+
+// kickOffParams are the standard's parameters of the export operation.
+var kickOffParams = []string{
+	"_outputFormat", "_since", "_until", "_type", "_typeFilter", "_elements",
+	"includeAssociatedData", "organizeOutputBy", "allowPartialManifests",
+}
+
+// startsExport reports whether a GET of link would be a kick-off. A parameter of the server's own,
+// such as a job's id, makes it something else.
+func startsExport(link string) bool {
+	u, err := url.Parse(link)
+	if err != nil || !strings.HasSuffix(strings.TrimSuffix(u.Path, "/"), "/$export") {
+		return false
+	}
+	for name := range u.Query() {
+		if !slices.Contains(kickOffParams, name) {
+			return false
+		}
+	}
+	return true
 }
 
 // resolve returns the absolute form of a link that came in a reply from base.
@@ -85,44 +106,4 @@ func resolve(base *url.URL, link string) (string, bool) {
 	}
 	httpx.KeepHTTPS(base, u)
 	return u.String(), true
-}
-
-// Cancel asks the server to stop the job, or to delete its files if it has finished. The error is
-// [ErrJobGone] if the server does not know the job, and [ErrCannotCancel] if it refuses.
-func (c *Client) Cancel(ctx context.Context, job Job) error {
-	if err := c.checkJob(opCancel, job); err != nil {
-		return err
-	}
-	_, err := c.http.Do(ctx, httpx.Request{
-		Op: opCancel, Method: http.MethodDelete, URL: job.statusURL, Replay: true,
-		Header: http.Header{"Accept": {"application/fhir+json"}},
-		Inspect: func(resp *httpx.Response, e *ehrkit.Error) httpx.Verdict {
-			outcome.Inspect(resp, e)
-			switch resp.Status {
-			case http.StatusFailedDependency, http.StatusConflict, http.StatusMethodNotAllowed, http.StatusNotImplemented:
-				e.Kind, e.Err = ehrkit.ErrInvalidInput, ErrCannotCancel
-				e.Message = "the server will not cancel this export, perhaps because it has begun work on it; let it finish"
-			}
-			markGone(e)
-			return httpx.ByStatus
-		},
-	})
-	return err
-}
-
-func (c *Client) checkJob(op string, job Job) error {
-	if err := c.ready(op); err != nil {
-		return err
-	}
-	if job.statusURL == "" {
-		return httpx.Invalid(c.http.Vendor(), op, "the job is empty; use one from KickOff")
-	}
-	return nil
-}
-
-// markGone names the cause of a "not found" from a status URL.
-func markGone(e *ehrkit.Error) {
-	if errors.Is(e.Kind, ehrkit.ErrNotFound) {
-		e.Err, e.Message = ErrJobGone, "the server no longer has this export: it expired, or was cancelled or replaced"
-	}
 }

@@ -262,3 +262,32 @@ func TestFrozenJobOpensAndANewerOneIsRefused(t *testing.T) {
 	assert.ErrorContains(t, json.Unmarshal([]byte(`{"version":2,"statusUrl":{}}`), &job), "upgrade ehrkit")
 	assert.ErrorContains(t, json.Unmarshal([]byte(`{}`), &job), "not a saved job")
 }
+
+func TestKickOffURLIsNeverPolledHoweverItIsSpelt(t *testing.T) {
+	t.Parallel()
+	for _, link := range []string{"/fhir/Group/g/$export", "/fhir/Group/g/%24export?_type=Patient", "/inner/Group/g/$export?_type=Patient&_outputFormat=ndjson"} {
+		r := newRig(t)
+		r.On(bulktest.KickOff, func(c *call) {
+			c.Header().Set("Content-Location", link)
+			running(c)
+		})
+		_, err := r.export(bulk.Options{Types: []string{"Patient"}, NoWait: true})
+		assert.ErrorIs(t, err, ehrkit.ErrOutcomeUnknown, link)
+		_, err = r.client().Status(t.Context(), bulk.JobAt(r.URL+link))
+		assert.ErrorIs(t, err, ehrkit.ErrInvalidInput, link)
+		r.On(bulktest.Status, sending(`{"output":[],"link":[{"relation":"next","url":"`+link+`"}]}`))
+		_, err = r.status()
+		assert.ErrorIs(t, err, ehrkit.ErrBadReply, link)
+		assert.Equal(t, 1, r.count(bulktest.KickOff), link)
+	}
+}
+
+func TestTypeFilterWithAResultParameterIsRefused(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	for _, filter := range []string{"Patient?_sort=name", "Condition?code=1&_include:iterate=Condition:subject", "Patient?active=true&_count=5"} {
+		_, err := r.client().KickOff(t.Context(), group, bulk.Params{TypeFilters: []string{filter}})
+		assert.ErrorIs(t, err, ehrkit.ErrInvalidInput, filter)
+	}
+	assert.Zero(t, r.count(bulktest.KickOff))
+}

@@ -35,8 +35,11 @@ type Manifest struct {
 
 	transactionText string
 	request         string // a digest
-	pages           int
+	pages           []pageCounts
 }
+
+// pageCounts says how many files a page added to each list.
+type pageCounts struct{ output, deleted, errors int }
 
 // Kind says which list of a manifest a file is in.
 type Kind string
@@ -118,7 +121,7 @@ func readManifestPage(resp *httpx.Response) (*manifestPage, error) {
 	switch {
 	case isManifest:
 		return page, nil
-	case resp.Status == http.StatusAccepted:
+	case isRunning(resp):
 		return nil, nil
 	case errors.Is(err, ehrkit.ErrLimitExceeded):
 		return nil, err
@@ -126,7 +129,11 @@ func readManifestPage(resp *httpx.Response) (*manifestPage, error) {
 		return nil, httpx.Retry(err)
 	}
 	if issues, ok := outcome.Parse(resp.Body); ok {
-		return nil, outcome.Error(resp, issues, "the server sent an OperationOutcome in place of the manifest")
+		e := outcome.Error(resp, issues, "the server sent an OperationOutcome in place of the manifest")
+		if !errors.Is(e, ehrkit.ErrUnauthorized) && !errors.Is(e, ehrkit.ErrForbidden) {
+			markFailed(resp, e)
+		}
+		return nil, e
 	}
 	return nil, resp.BadReply("the reply is not an export manifest")
 }
@@ -146,14 +153,17 @@ type listedLink struct {
 
 // add takes in a page and returns the link to the next, or "".
 func (p *manifestPages) add(resp *httpx.Response, page *manifestPage, maxPages int) (string, error) {
+	text := strings.TrimSpace(string(page.TransactionTime.value))
 	if p.manifest == nil {
-		text := strings.TrimSpace(string(page.TransactionTime.value))
 		p.manifest = &Manifest{TransactionTime: parseInstant(text), transactionText: text, request: digest(string(page.Request.value))}
 		p.manifest.Expires, _ = http.ParseTime(resp.Header.Get("Expires"))
 		p.visited, p.listed = map[string]bool{}, map[listedLink]bool{}
 	}
 	m := p.manifest
-	m.pages++
+	if t := parseInstant(text); !t.IsZero() && !m.TransactionTime.IsZero() && !t.Equal(m.TransactionTime) {
+		return "", resp.BadReply("the manifest's pages have different transaction times, so they are not of one export")
+	}
+	before := pageCounts{len(m.Output), len(m.Deleted), len(m.Errors)}
 	p.visited[resp.URL.String()] = true
 	p.token = cmp.Or(page.RequiresAccessToken, p.token)
 
@@ -165,6 +175,7 @@ func (p *manifestPages) add(resp *httpx.Response, page *manifestPage, maxPages i
 		!p.addFiles(resp, &m.Errors, KindError, slices.Concat(page.Error, page.Outcome)) {
 		return "", resp.BadReply("the manifest lists a file without a usable URL")
 	}
+	m.pages = append(m.pages, pageCounts{len(m.Output) - before.output, len(m.Deleted) - before.deleted, len(m.Errors) - before.errors})
 	for _, link := range page.Link {
 		if !strings.EqualFold(strings.TrimSpace(string(link.Relation)), "next") {
 			continue
@@ -173,9 +184,11 @@ func (p *manifestPages) add(resp *httpx.Response, page *manifestPage, maxPages i
 		switch {
 		case !ok:
 			return "", resp.BadReply("the manifest's next link is not a URL")
+		case startsExport(next):
+			return "", resp.BadReply("the manifest's next link would start another export")
 		case p.visited[next]:
 			return "", resp.BadReply("the manifest's next link leads back to an earlier page")
-		case m.pages >= maxPages:
+		case len(m.pages) >= maxPages:
 			return "", resp.Fail(ehrkit.ErrLimitExceeded, "the manifest has more than %d pages (see Limits.Pages)", maxPages)
 		}
 		p.visited[next] = true

@@ -43,7 +43,7 @@ func (next numbering) take(kind Kind, typ string) fileName {
 	n := fileName{typ: cmp.Or(typ, unknownType)}
 	switch kind {
 	case KindError:
-		n = fileName{dir: "error/", typ: "OperationOutcome"}
+		n = fileName{dir: "error/", typ: outcomeType}
 	case KindDeleted:
 		n = fileName{dir: "deleted/", typ: "Bundle"}
 	}

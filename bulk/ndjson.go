@@ -52,6 +52,9 @@ type verifier struct {
 	sum     checksum // of what has been passed on
 	lines   int64
 	notUTF8 bool
+	// lastOutcome is the last record passed on, if that is an OperationOutcome.
+	lastOutcome []byte
+
 	pooled  *[bufferSize]byte
 	pending []byte // received and not yet passed on
 	scanned int    // pending has no newline before this
@@ -61,7 +64,7 @@ func (v *verifier) received() int64 { return v.sum.Bytes + int64(len(v.pending))
 
 func (v *verifier) reset() {
 	v.sum, v.lines, v.pending, v.scanned = checksum{}, 0, v.pending[:0], 0
-	v.notUTF8 = false
+	v.notUTF8, v.lastOutcome = false, nil
 }
 
 func (v *verifier) release() {
@@ -120,6 +123,11 @@ func (v *verifier) pass(n int, out io.Writer) error {
 			return err
 		}
 	}
+	if last := lastRecordIn(batch); isOutcome(last) {
+		v.lastOutcome = bytes.Clone(last)
+	} else if len(last) > 0 {
+		v.lastOutcome = nil
+	}
 	if _, err := out.Write(batch); err != nil {
 		return err
 	}
@@ -159,6 +167,17 @@ func recordIn(line []byte) []byte {
 		line = line[:len(line)-1]
 	}
 	return line
+}
+
+func lastRecordIn(lines []byte) []byte {
+	for len(lines) > 0 {
+		i := bytes.LastIndexByte(lines, '\n')
+		if record := recordIn(lines[i+1:]); len(record) > 0 {
+			return record
+		}
+		lines = lines[:max(i, 0)]
+	}
+	return nil
 }
 
 func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\r' || c == '\t' }

@@ -122,9 +122,9 @@ func FuzzManifest(f *testing.F) {
 			return
 		}
 		known := newCatalog(&c, Job{}, listing{})
-		_, err = known.merge(status.Manifest)
+		_, err = known.merge(status)
 		require.NoError(t, err)
-		again, err := known.merge(status.Manifest)
+		again, err := known.merge(status)
 		require.NoError(t, err)
 		require.Empty(t, again.Slots)
 		for _, file := range status.Manifest.files() {

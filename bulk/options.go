@@ -31,7 +31,8 @@ type Options struct {
 	// NoWait returns [ErrStillRunning] rather than wait for the server. Files that are ready are
 	// still downloaded.
 	NoWait bool
-	// Attachments also saves the documents that resources link to, under attachments/.
+	// Attachments also saves the documents that resources link to, under attachments/. Without
+	// SinceLast, calling again on a finished folder asks for those that are missing.
 	Attachments bool
 	// KeepOnServer leaves the server's files to expire, rather than ask for their deletion once
 	// ours are safe on disk.

@@ -18,7 +18,8 @@ type Params struct {
 	// Types lists the resource types wanted (_type).
 	Types []string
 	// TypeFilters are searches that resources of their type must match (_typeFilter), such as
-	// "MedicationRequest?status=active". A server is free to ignore them.
+	// "MedicationRequest?status=active". A server is free to ignore them. Each is sent as a parameter
+	// of its own; for a server of version 1.0.1, join them with commas into one.
 	TypeFilters []string
 	// PartialManifests lets the server list files before it has finished (allowPartialManifests).
 	PartialManifests bool
@@ -58,6 +59,9 @@ func (p Params) query(quirks Quirks) (string, error) {
 		if name, search, _ := strings.Cut(strings.TrimSpace(filter), "?"); !isTypeName(name) || search == "" {
 			return "", fmt.Errorf(`type filter %d is not a search such as "Observation?category=laboratory"`, i+1)
 		}
+		if name := resultParamIn(filter); name != "" {
+			return "", fmt.Errorf("type filter %d has %s, and a filter may only select resources", i+1, name)
+		}
 	}
 	for _, filter := range distinct(p.TypeFilters) {
 		pairs = append(pairs, "_typeFilter="+escape(filter))
@@ -69,6 +73,20 @@ func (p Params) query(quirks Quirks) (string, error) {
 		return "", nil
 	}
 	return "?" + strings.Join(pairs, "&"), nil
+}
+
+// resultParamIn returns a parameter of filter that shapes a search's result, which the standard
+// forbids in a filter, or "".
+func resultParamIn(filter string) string {
+	_, search, _ := strings.Cut(filter, "?")
+	for pair := range strings.SplitSeq(search, "&") {
+		name, _, _ := strings.Cut(pair, "=")
+		switch name, _, _ = strings.Cut(name, ":"); name {
+		case "_sort", "_count", "_include", "_revinclude", "_summary", "_total", "_elements", "_contained", "_containedType":
+			return name
+		}
+	}
+	return ""
 }
 
 // distinct trims the values and drops repeats.

@@ -26,7 +26,8 @@ type Result struct {
 	Bytes int64 `json:"bytes"`
 	// Deletions counts the resources that the files under deleted/ name.
 	Deletions int64 `json:"deletions"`
-	// Issues counts the reports in the files under error/.
+	// Issues counts the reports in the files under error/, and in any output of type
+	// OperationOutcome unless the target is [System].
 	Issues Issues `json:"issues"`
 	// Attachments counts the documents saved, and MissingAttachments those that the server refused
 	// or does not have. The index under attachments/ gives the reasons.

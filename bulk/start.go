@@ -51,8 +51,12 @@ func (x *export) start(ctx context.Context) error {
 	if !hadRun {
 		return nil
 	}
+	// Only the earlier records tell superseded files from the user's.
+	if err := os.RemoveAll(x.path(partsDir)); err != nil || len(x.run.superseded) > 0 {
+		return err
+	}
 	// The state of a nightly series would otherwise grow for ever.
-	return errors.Join(os.RemoveAll(x.path(partsDir)), x.log.Replace(record{Intent: &next}, record{Job: &job}))
+	return x.log.Replace(record{Intent: &next}, record{Job: &job})
 }
 
 func (x *export) sendKickOff(ctx context.Context, request httpx.Request, next plan) (Job, error) {
@@ -109,23 +113,22 @@ func (x *export) lostKickOff(e *ehrkit.Error) error {
 func (x *export) nextPlan() (plan, error) {
 	next := plan{Export: x.identity(), Since: x.opts.Since}
 	last := x.run
-	var checkpoint time.Time
 	var err error
 	switch {
 	case last == nil:
 		next.First, err = x.nextNumbers()
 	case last.finished != nil:
-		checkpoint, next.Number = last.result().Checkpoint, last.plan.Number+1
+		next.Checkpoint, next.Number = last.result().Checkpoint, last.plan.Number+1
 		next.First, err = x.nextNumbers()
 	default:
 		// The new run takes the place of the lost one.
 		next.Number, next.First = last.plan.Number, last.plan.First
 		if last.plan.Export == next.Export {
-			checkpoint = last.plan.Since
+			next.Checkpoint = last.plan.Checkpoint
 		}
 	}
-	if x.opts.SinceLast && checkpoint.After(next.Since) {
-		next.Since = checkpoint
+	if x.opts.SinceLast && next.Checkpoint.After(next.Since) {
+		next.Since = next.Checkpoint
 	}
 	next.Since = next.Since.UTC()
 	return next, err

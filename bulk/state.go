@@ -2,7 +2,6 @@ package bulk
 
 import (
 	"fmt"
-	"io/fs"
 	"time"
 
 	"github.com/ehrkit/ehrkit/internal/durable"
@@ -39,6 +38,8 @@ type plan struct {
 	// Export is a digest of the server, the target, the types and the filters.
 	Export string    `json:"export"`
 	Since  time.Time `json:"since,omitzero"`
+	// Checkpoint is the folder's before this run, and stays so if the run is given up.
+	Checkpoint time.Time `json:"checkpoint,omitzero"`
 	// Number counts the folder's finished runs before this one.
 	Number int `json:"number"`
 	// First gives the first file number of each series that is this run's. Lower ones are not to be touched.
@@ -92,12 +93,17 @@ type run struct {
 	saved       map[int]*savedFile
 	attachments map[string]*savedAttachment
 	attached    *attachedCounts
+	// superseded holds, by name, the files that were saved for this run's numbers and then given up.
+	superseded map[string]checksum
 
 	gone, cancelled, released bool
 	finished                  *finish
 }
 
 func (r *run) forgetFiles() {
+	for _, saved := range r.saved {
+		r.superseded[saved.Name] = saved.checksum
+	}
 	r.listing, r.attached = listing{}, nil
 	r.validators, r.saved, r.attachments = map[int]string{}, map[int]*savedFile{}, map[string]*savedAttachment{}
 }
@@ -111,7 +117,11 @@ func (s *state) apply(rec record) error {
 	case rec.Withdrawn:
 		s.intent = nil
 	case rec.Job != nil && s.intent != nil:
-		s.run, s.intent = &run{plan: *s.intent, job: *rec.Job}, nil
+		next := &run{plan: *s.intent, job: *rec.Job, superseded: map[string]checksum{}}
+		if lost := s.run; lost != nil && lost.finished == nil {
+			next.saved, next.superseded = lost.saved, lost.superseded
+		}
+		s.run, s.intent = next, nil
 		s.run.forgetFiles()
 	case s.run == nil:
 		return errDamagedState
@@ -141,7 +151,7 @@ func (r *run) apply(rec record) error {
 		r.saved[rec.Saved.Slot] = rec.Saved
 		delete(r.validators, rec.Saved.Slot)
 	case rec.Attachment != nil:
-		if name := rec.Attachment.Name; !isAttachmentName(name, r.plan.Number) || !fs.ValidPath(name) {
+		if !isAttachmentName(rec.Attachment.Name, r.plan.Number) {
 			return errDamagedState
 		}
 		r.attachments[rec.Attachment.Key] = rec.Attachment

@@ -43,7 +43,7 @@ func (s Status) Percent() (float64, bool) {
 func (c *Client) Status(ctx context.Context, job Job) (Status, error) {
 	status, err := c.status(ctx, job)
 	if status.Manifest != nil {
-		attachCatalog(c, job, status.Manifest)
+		attachCatalog(c, job, status)
 	}
 	return status, err
 }
@@ -58,7 +58,7 @@ func (c *Client) Wait(ctx context.Context, job Job, report func(Status)) (*Manif
 			return nil, err
 		}
 		if status.Manifest != nil {
-			attachCatalog(c, job, status.Manifest)
+			attachCatalog(c, job, status)
 		}
 		if status.Done {
 			return status.Manifest, nil
@@ -113,6 +113,8 @@ func (c *Client) status(ctx context.Context, job Job) (Status, error) {
 				outcome.Inspect(resp, e)
 				if link == job.statusURL {
 					markGone(e)
+				}
+				if resp.Status == http.StatusInternalServerError || link == job.statusURL && errors.Is(e.Kind, ehrkit.ErrInvalidInput) {
 					markFailed(resp, e)
 				}
 				return httpx.ByStatus
@@ -128,7 +130,7 @@ func (c *Client) status(ctx context.Context, job Job) (Status, error) {
 		if status.Progress == "" {
 			status.Progress = progressText(resp.Header.Get("X-Progress"))
 		}
-		if resp.Status == http.StatusAccepted {
+		if isRunning(resp) {
 			status.RetryAfter = max(status.RetryAfter, c.pollDelay(job, resp.RetryAfter()))
 		}
 		if page == nil {
@@ -142,6 +144,12 @@ func (c *Client) status(ctx context.Context, job Job) (Status, error) {
 	return status, nil
 }
 
+// isRunning reports a reply that says "not finished". A job that something else kicked off with
+// "Prefer: separate-export-status" says so in a header, under a 200.
+func isRunning(resp *httpx.Response) bool {
+	return resp.Status == http.StatusAccepted || strings.HasPrefix(resp.Header.Get("X-Export-Status"), "202")
+}
+
 // transientCodes are FHIR's issue type "transient" and those under it, by which a server says that
 // the poll failed and the job did not.
 var transientCodes = []string{"transient", "lock-error", "no-store", "exception", "timeout", "incomplete", "throttled"}
@@ -149,13 +157,10 @@ var transientCodes = []string{"transient", "lock-error", "no-store", "exception"
 // markFailed names the cause when the reply is the server's verdict on the job. A 500 is still
 // retried first, since servers give the same reply for a passing fault.
 func markFailed(resp *httpx.Response, e *ehrkit.Error) {
-	if resp.Status != http.StatusInternalServerError && !errors.Is(e.Kind, ehrkit.ErrInvalidInput) {
-		return
-	}
 	issues, _ := outcome.Parse(resp.Body)
 	if slices.ContainsFunc(issues, func(i outcome.Issue) bool { return i.Failed() && !slices.Contains(transientCodes, i.Code) }) {
 		e.Err = ErrJobFailed
-		e.Message = "the server reports that the export failed, with its reasons in the error's Detail; cancel it before starting another"
+		e.Message = "the server reports that the export failed, with its reasons in the error's Detail; to start another, cancel this one (CancelExport, or --cancel)"
 	}
 }
 
@@ -168,4 +173,24 @@ func progressText(header string) string {
 		return r
 	}, strings.TrimSpace(header)))
 	return string(text[:min(len(text), 100)])
+}
+
+func (c *Client) checkJob(op string, job Job) error {
+	if err := c.ready(op); err != nil {
+		return err
+	}
+	if job.statusURL == "" {
+		return httpx.Invalid(c.http.Vendor(), op, "the job is empty; use one from KickOff")
+	}
+	if startsExport(job.statusURL) {
+		return httpx.Invalid(c.http.Vendor(), op, "this is a kick-off's URL, and not the status URL that came in its reply")
+	}
+	return nil
+}
+
+// markGone names the cause of a "not found" from a status URL.
+func markGone(e *ehrkit.Error) {
+	if errors.Is(e.Kind, ehrkit.ErrNotFound) {
+		e.Err, e.Message = ErrJobGone, "the server no longer has this export: it expired, or was cancelled or replaced"
+	}
 }

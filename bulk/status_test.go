@@ -291,3 +291,35 @@ func TestFilesThatARunningJobListsUnaskedAreNotFetched(t *testing.T) {
 	require.ErrorIs(t, err, bulk.ErrStillRunning)
 	assert.Zero(t, r.count(bulktest.Download))
 }
+
+func TestSeparateExportStatusIsHonoured(t *testing.T) {
+	t.Parallel()
+	for _, withManifest := range []bool{true, false} {
+		r := newRig(t, patients)
+		r.On(bulktest.Status, func(c *call) {
+			c.Header().Set("X-Export-Status", "202 Accepted")
+			if withManifest {
+				c.Serve()
+			}
+		})
+		status, err := r.status()
+		require.NoError(t, err)
+		assert.False(t, status.Done)
+	}
+}
+
+func TestFailedJobIsKnownUnderA200AndOnALaterPage(t *testing.T) {
+	t.Parallel()
+	for _, code := range []int{200, 500} {
+		r := newRig(t)
+		r.On(bulktest.Status, func(c *call) {
+			if code == 500 && c.Request.URL.RawQuery == "" {
+				sending(`{"output":[],"link":[{"relation":"next","url":"?page=2"}]}`)(c)
+				return
+			}
+			c.JSON(code, bulktest.Outcome("error", "processing", "why"))
+		})
+		_, err := r.status()
+		assert.ErrorIs(t, err, bulk.ErrJobFailed, code)
+	}
+}

@@ -9,7 +9,9 @@ import (
 	"github.com/ehrkit/ehrkit/internal/outcome"
 )
 
-// Issues counts what a server reported in its files of errors, by severity.
+const outcomeType = "OperationOutcome"
+
+// Issues counts what a server reported in OperationOutcomes, by severity.
 type Issues struct {
 	// Errors counts "fatal" and "error", and any report whose severity cannot be read.
 	Errors      int64 `json:"errors"`
@@ -20,13 +22,11 @@ type Issues struct {
 // tally is what a file's records say, beyond their number.
 type tally struct {
 	// Type is that of the first record, or "" if it has none.
-	Type      string `json:"type,omitempty"`
-	Issues    Issues `json:"issues,omitzero"`
-	Deletions int64  `json:"deletions,omitempty"`
+	Type      string
+	Issues    Issues
+	Deletions int64
 
 	started bool
-	// outcome is the first record, if it is an OperationOutcome.
-	outcome []byte
 }
 
 func (t *tally) add(kind Kind, record []byte) {
@@ -35,11 +35,13 @@ func (t *tally) add(kind Kind, record []byte) {
 		if first, _ := fhir.ParseResource(record); isTypeName(first.Type()) {
 			t.Type = first.Type()
 		}
-		if t.Type == "OperationOutcome" {
-			t.outcome = bytes.Clone(record)
-		}
 	}
 	switch kind {
+	case KindOutput:
+		// Some servers list their reports as output.
+		if t.Type == outcomeType && isOutcome(record) {
+			t.Issues.count(record)
+		}
 	case KindError:
 		t.Issues.count(record)
 	case KindDeleted:
@@ -47,6 +49,14 @@ func (t *tally) add(kind Kind, record []byte) {
 		_ = json.Unmarshal(record, &bundle) // the file is kept whatever its shape
 		t.Deletions += int64(len(bundle.Entry))
 	}
+}
+
+func isOutcome(record []byte) bool {
+	if !bytes.Contains(record, []byte(outcomeType)) {
+		return false
+	}
+	resource, _ := fhir.ParseResource(record)
+	return resource.Type() == outcomeType
 }
 
 func (n *Issues) count(record []byte) {

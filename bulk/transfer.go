@@ -79,7 +79,7 @@ func (t *transfer) run(ctx context.Context) error {
 		before := t.furthest
 		err := t.fetch(ctx)
 		if err == nil {
-			return cat.fetched(slot, t.verifier.sum)
+			return cat.fetched(source{slot, generation}, t.verifier.sum)
 		}
 		if t.furthest > before {
 			renewals = 0
@@ -258,18 +258,19 @@ func validatorOf(h http.Header) string {
 
 func (t *transfer) checkWhole(resp *httpx.Response, body *body) error {
 	sum, file := t.verifier.sum, t.file
-	// An error page under a 200 can be one valid line.
-	if sum.Resources == 1 && file.Kind != KindError && file.Type != "OperationOutcome" {
-		if issues, _ := outcome.Parse(t.tally.outcome); slices.ContainsFunc(issues, outcome.Issue.Failed) {
-			resp.Body = t.tally.outcome
-			e := outcome.Error(resp, issues, t.label+": the server sent an OperationOutcome in its place")
+	// An error page under a 200 can be one valid line, and a server that fails in mid-file can end it with one.
+	mayHoldOutcomes := file.Kind == KindError || file.Type == outcomeType
+	if !mayHoldOutcomes && (sum.Resources == 1 || file.Count == nil && t.tally.Type != outcomeType) {
+		if issues, _ := outcome.Parse(t.verifier.lastOutcome); slices.ContainsFunc(issues, outcome.Issue.Failed) {
+			resp.Body = t.verifier.lastOutcome
+			e := outcome.Error(resp, issues, t.label+": the server sent an OperationOutcome in its place, or in place of its end")
 			e.Err = ErrBadFile
 			t.forget()
 			return httpx.Retry(e)
 		}
-		if t.tally.Type == "" {
-			return flawf("it is one JSON object that is no FHIR resource")
-		}
+	}
+	if !mayHoldOutcomes && sum.Resources == 1 && t.tally.Type == "" {
+		return flawf("it is one JSON object that is no FHIR resource")
 	}
 	if file.Count != nil && sum.Resources != *file.Count {
 		return flawf("it has %d resources and the manifest says %d", sum.Resources, *file.Count)
