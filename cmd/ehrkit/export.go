@@ -28,7 +28,7 @@ type exportCmd struct {
 
 // Help is the long description that kong shows.
 func (*exportCmd) Help() string {
-	return "Exit codes: 0 done; 1 failed, and running it again resumes; 2 wrong usage; " +
+	return "Exit codes: 0 done; 1 failed, and running it again resumes; 2 wrong usage, or it cannot go on without --cancel; " +
 		"3 finished, but the server reported errors; 4 still running on the server."
 }
 
@@ -97,12 +97,17 @@ func (cmd *exportCmd) explain(err error) error {
 		return err
 	case errors.Is(e, context.Canceled) && !errors.Is(e, ehrkit.ErrOutcomeUnknown):
 		return errors.New("interrupted; run the same command again to resume")
-	case errors.Is(e, ehrkit.ErrInvalidInput) && e.Status == 0:
-		return &exitError{code: exitUsage, err: err}
 	case e.Detail != "" && cmd.ShowReplies:
-		return fmt.Errorf("%w\nthe server said: %q", err, e.Detail.Reveal())
+		err = fmt.Errorf("%w\nthe server said: %q", err, e.Detail.Reveal())
 	case e.Detail != "":
-		return fmt.Errorf("%w (--show-replies prints the server's reasons)", err)
+		err = fmt.Errorf("%w (--show-replies prints the server's reasons)", err)
+	}
+	switch {
+	// Code 1 promises that the same command resumes, which after these it does not.
+	case errors.Is(e, ehrkit.ErrInvalidInput) && e.Status == 0, errors.Is(e, ehrkit.ErrOutcomeUnknown), errors.Is(e, bulk.ErrJobFailed):
+		return &exitError{code: exitUsage, err: err}
+	case errors.Is(e, bulk.ErrBadFile):
+		return fmt.Errorf("%w\nif the file fails again, give this export up with --cancel and start another", err)
 	}
 	return err
 }
@@ -116,7 +121,7 @@ func (cmd *exportCmd) conclude(con *console, result *bulk.Result) error {
 	}
 	var faults []string
 	if n := result.Issues.Errors; n > 0 {
-		faults = append(faults, fmt.Sprintf("the server reported %s (see error/ in %s), so --since last will ask for this period again", counted(n, "error"), cmd.Out))
+		faults = append(faults, fmt.Sprintf("the server reported %s (see the OperationOutcome files under %s), so --since last will ask for this period again", counted(n, "error"), cmd.Out))
 	}
 	if n := result.MissingAttachments; n > 0 {
 		faults = append(faults, fmt.Sprintf("%s could not be had (see the index under attachments/)", counted(n, "attachment")))

@@ -172,3 +172,24 @@ func TestExportWarnsOfTextThatIsNotUTF8(t *testing.T) {
 	assert.Equal(t, exitDone, got.code)
 	assert.Contains(t, got.stderr, "not UTF-8, first in Patient.000.ndjson")
 }
+
+func TestExportThatCannotResumeDoesNotExitWithOne(t *testing.T) {
+	t.Parallel()
+	key := exportKey(t)
+	for step, fault := range map[bulktest.Step]func(*bulktest.Call){
+		bulktest.KickOff: (*bulktest.Call).Drop,
+		bulktest.Status:  func(c *bulktest.Call) { c.JSON(http.StatusBadRequest, bulktest.Outcome("error", "processing", "why")) },
+	} {
+		server := bulktest.Start(t)
+		server.On(step, fault)
+		args := exportArgs(server, key, t.TempDir())
+		for range 2 {
+			got := invoke(t, nil, args...)
+			assert.Equal(t, exitUsage, got.code, step)
+			assert.Contains(t, got.stderr, "--cancel")
+		}
+		server.Handle(nil)
+		assert.Equal(t, exitDone, invoke(t, nil, append(args, "--cancel")...).code)
+		assert.Equal(t, exitDone, invoke(t, nil, args...).code)
+	}
+}
