@@ -41,6 +41,14 @@ type Manifest struct {
 // pageCounts says how many files a page added to each list.
 type pageCounts struct{ output, deleted, errors int }
 
+// Format prints the number of files, and none of the server's text.
+func (m Manifest) Format(s fmt.State, _ rune) { _, _ = io.WriteString(s, m.LogValue().String()) }
+
+// LogValue implements [slog.LogValuer].
+func (m Manifest) LogValue() slog.Value {
+	return slog.StringValue(fmt.Sprintf("bulk.Manifest(%d output, %d deleted, %d error files)", len(m.Output), len(m.Deleted), len(m.Errors)))
+}
+
 // Kind says which list of a manifest a file is in.
 type Kind string
 

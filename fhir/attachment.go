@@ -44,10 +44,10 @@ func (c *Content) Close() error {
 }
 
 // Format prints nothing of the document.
-func (*Content) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "fhir.Content") }
+func (Content) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, "fhir.Content") }
 
 // LogValue implements [slog.LogValuer].
-func (*Content) LogValue() slog.Value { return slog.StringValue("fhir.Content") }
+func (Content) LogValue() slog.Value { return slog.StringValue("fhir.Content") }
 
 // OpenAttachment streams an attachment's document, whether it is inline, served
 // as it is, or wrapped in a Binary resource.

@@ -76,7 +76,7 @@ type Client struct {
 	cfg    *Config
 	// redirect is nil if there is no RedirectURL.
 	redirect *url.URL
-	keys     issuerKeys
+	keys     *issuerKeys
 	unsaved  unsaved
 	work     work
 }
@@ -89,7 +89,7 @@ func New(cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{caller: who}
+	c := &Client{caller: who, keys: new(issuerKeys)}
 	switch {
 	case who.base == nil:
 		return nil, httpx.Invalid(who.vendor, opConfigure, "BaseURL is missing")
