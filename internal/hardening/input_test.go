@@ -129,7 +129,7 @@ func TestNoBadConfigurationLeaks(t *testing.T) {
 		} {
 			assert.NoError(t, r.callLocal(call[0], call[1:]...))
 			for _, args := range spoiledArguments(call[1:]) {
-				show(r, r.callLocal(call[0], args...))
+				_ = show(r, r.callLocal(call[0], args...))
 			}
 			// The refusal of a URL with a password in it must not quote it.
 			cfg := reflect.New(reflect.TypeOf(call[1])).Elem()

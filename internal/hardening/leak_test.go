@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -63,6 +64,8 @@ func withoutPublicParts(v any) any {
 	switch v := v.(type) {
 	case smart.Metadata, fhir.CapabilityStatement, []fhir.Endpoint, medent.Listing, iheal.Terms, []iheal.Facility:
 		return nil
+	case map[string]ehrkit.Secret: // by i-heal's field names
+		return slices.Collect(maps.Values(v))
 	case smart.RegisteredClient:
 		v.ClientID = ""
 		return v
@@ -158,7 +161,10 @@ func (c *leaky) Fetch(ctx context.Context, mistake string) error {
 		req.URL.Host = strings.TrimPrefix(stranger, "http://")
 		req.SetBasicAuth(clientID, secret)
 	}
-	resp := must(c.options.Transport.RoundTrip(req))
+	resp, err := c.options.Transport.RoundTrip(req)
+	if err != nil {
+		return err
+	}
 	defer resp.Body.Close()
 	if body := must(io.ReadAll(resp.Body)); mistake == "wraps the reply" {
 		return &ehrkit.Error{Message: "failed", Err: errors.New(string(body))}

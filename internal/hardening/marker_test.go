@@ -30,7 +30,7 @@ const (
 func spellings(marker string) []string {
 	raw := []byte(marker)
 	all := []string{
-		marker, hex.EncodeToString(raw), strings.Trim(fmt.Sprint(raw), "[]"),
+		marker, hex.EncodeToString(raw), strings.Trim(fmt.Sprintf("%d", raw), "[]"),
 		strings.TrimSuffix(strings.TrimPrefix(fmt.Sprintf("%#v", raw), "[]byte{"), "}"),
 	}
 	for shift := range 3 {
