@@ -246,6 +246,7 @@ func bulkOperations() []operation {
 			c, options := client(r), exportOptions(r)
 			options.NoWait = true
 			_, err := c.Export(r.ctx, group, options)
+			r.server.polled.Store(false) // The job is still running, so a failure to cancel it counts.
 			return []any{c, must(options.Dir, ignore(err, bulk.ErrStillRunning))}
 		}},
 	}
