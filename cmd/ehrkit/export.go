@@ -103,9 +103,10 @@ func (cmd *exportCmd) explain(err error) error {
 		err = fmt.Errorf("%w (--show-replies prints the server's reasons)", err)
 	}
 	switch {
-	// Code 1 promises that the same command resumes, which after these it does not.
-	case errors.Is(e, ehrkit.ErrInvalidInput) && e.Status == 0, errors.Is(e, ehrkit.ErrOutcomeUnknown), errors.Is(e, bulk.ErrJobFailed):
+	case errors.Is(e, ehrkit.ErrInvalidInput) && e.Status == 0:
 		return &exitError{code: exitUsage, err: err}
+	case errors.Is(e, ehrkit.ErrOutcomeUnknown), errors.Is(e, bulk.ErrJobFailed):
+		return fmt.Errorf("%w\nrunning this again will not resume it: run it once with --cancel first", err)
 	case errors.Is(e, bulk.ErrBadFile):
 		return fmt.Errorf("%w\nif the file fails again, give this export up with --cancel and start another", err)
 	}

@@ -173,7 +173,7 @@ func TestExportWarnsOfTextThatIsNotUTF8(t *testing.T) {
 	assert.Contains(t, got.stderr, "not UTF-8, first in Patient.000.ndjson")
 }
 
-func TestExportThatCannotResumeDoesNotExitWithOne(t *testing.T) {
+func TestExportThatCannotResumeSaysSo(t *testing.T) {
 	t.Parallel()
 	key := exportKey(t)
 	for step, fault := range map[bulktest.Step]func(*bulktest.Call){
@@ -185,8 +185,8 @@ func TestExportThatCannotResumeDoesNotExitWithOne(t *testing.T) {
 		args := exportArgs(server, key, t.TempDir())
 		for range 2 {
 			got := invoke(t, nil, args...)
-			assert.Equal(t, exitUsage, got.code, step)
-			assert.Contains(t, got.stderr, "--cancel")
+			assert.Equal(t, exitFailed, got.code, step)
+			assert.Contains(t, got.stderr, "run it once with --cancel first")
 		}
 		server.Handle(nil)
 		assert.Equal(t, exitDone, invoke(t, nil, append(args, "--cancel")...).code)
