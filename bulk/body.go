@@ -3,13 +3,12 @@ package bulk
 import (
 	"bufio"
 	"bytes"
+	"compress/gzip"
 	"errors"
 	"io"
 	"net/http"
 	"strings"
 	"sync"
-
-	"github.com/klauspost/compress/gzip"
 
 	"github.com/ehrkit/ehrkit/internal/httpx"
 )
