@@ -205,3 +205,17 @@ func FuzzJournal(f *testing.F) {
 		require.Equal(t, []outcome{acked, acked}, outcomes(report))
 	})
 }
+
+func TestAVersion1JournalStillKnowsAFileThatMoved(t *testing.T) {
+	t.Parallel()
+	path := writeFile(t, t.TempDir(), "visit.xml", []byte(`<ClinicalDocument xmlns="urn:hl7-org:v3"/>`))
+	require.NoError(t, os.Chtimes(path, time.Time{}, time.Unix(1_796_000_000, 0)))
+	listing, err := onehealthport.FindFiles(path)
+	require.NoError(t, err)
+
+	client := newClient(t, onehealthport.Config{Environment: onehealthport.UAT, JWT: "a.b.c", FacilityID: "clinic1"})
+	report, err := client.SubmitBatch(t.Context(), listing.Items, options{Journal: "testdata/journal-v1-moved.ndjson", DryRun: true})
+	require.NoError(t, err)
+	assert.Equal(t, acked, report.Results[0].Outcome)
+	assert.Equal(t, "586cffe0d2e9535e054a9628ebab03fc", report.Results[0].RefID)
+}
