@@ -28,7 +28,7 @@ type exportCmd struct {
 
 // Help is the long description that kong shows.
 func (*exportCmd) Help() string {
-	return "Exit codes: 0 done; 1 failed, and running it again resumes; 2 wrong usage, or it cannot go on without --cancel; " +
+	return "Exit codes: 0 done; 1 failed, and running it again resumes unless it asks for --cancel; 2 wrong usage; " +
 		"3 finished, but the server reported errors; 4 still running on the server."
 }
 

@@ -38,6 +38,10 @@ func main() {
 }
 
 func run(ctx context.Context, args []string, getenv func(string) string, stdout, stderr io.Writer) exitCode {
+	if len(args) == 0 {
+		run(ctx, []string{"--help"}, getenv, stderr, stderr)
+		return exitUsage
+	}
 	var cli commands
 	con := &console{stdout: stdout, stderr: stderr, getenv: getenv}
 	helped := false
