@@ -13,7 +13,7 @@ func FuzzAWholePrivateKeyIsNeverMissed(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		exposed := exposesPrivateKey(body)
-		keys, _, _ := jwkx.Parse(body)
+		keys, _, _ := jwkx.Parse(body, 1000)
 		for _, key := range keys {
 			if key.Private != nil && !exposed {
 				t.Errorf("missed in %q", body)
