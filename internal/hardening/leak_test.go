@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -30,7 +31,10 @@ import (
 )
 
 // settle lets the work end that is documented to outlive a call: a token renewal or a re-login.
-func settle() { time.Sleep(10 * time.Minute) }
+func settle() {
+	time.Sleep(10 * time.Minute)
+	synctest.Wait() // to the race detector, a sleep does not put that work before what follows
+}
 
 // leaks returns every way in which the run gave a marker away.
 func (r *rig) leaks(err error) []string {
