@@ -3,8 +3,10 @@ package main
 import (
 	"fmt"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -15,11 +17,10 @@ import (
 )
 
 // planted stands for patient data, in what the user gives and in what the server answers.
-const planted = "Zq7Marker"
+const planted = "Zelda"
 
 // echoes are failures that name a patient. None is retried after a wait.
 func echoes() map[string]sandbox.Fault {
-	const outcome = `{"resourceType":"OperationOutcome","issue":[{"severity":"error","code":"invalid","diagnostics":"` + planted + `"}]}`
 	fhirJSON := http.Header{"Content-Type": {"application/fhir+json"}}
 	return map[string]sandbox.Fault{
 		"OAuth error": {Status: 400, Body: `{"error":"invalid_client","error_description":"` + planted + `"}`},
@@ -27,7 +28,7 @@ func echoes() map[string]sandbox.Fault {
 			"Www-Authenticate": {`Bearer error="invalid_token", error_description="` + planted + `"`},
 		}},
 		"web page": {Status: 403, Body: "<html><title>" + planted + "</title></html>"},
-		"outcome":  {Status: 422, Body: outcome, Header: fhirJSON},
+		"outcome":  {Status: 422, Body: searchOutcome("error", "invalid"), Header: fhirJSON},
 		"redirect": {Status: 302, Times: 1, Header: http.Header{"Location": {"/" + planted + "?name=" + planted}}},
 	}
 }
@@ -38,11 +39,8 @@ func credentialsIn(requests []sandbox.Request) (credentials []string) {
 		if _, token, ok := strings.Cut(r.Header.Get("Authorization"), " "); ok {
 			credentials = append(credentials, token)
 		}
-		for field := range strings.SplitSeq(string(r.Body), "&") {
-			if name, value, _ := strings.Cut(field, "="); name == "assertion" || name == "client_assertion" {
-				credentials = append(credentials, value)
-			}
-		}
+		form, _ := url.ParseQuery(string(r.Body)) // not every body is a form
+		credentials = slices.Concat(credentials, form["assertion"], form["client_assertion"])
 	}
 	return credentials
 }

@@ -38,7 +38,7 @@ func startSearchServer(t *testing.T, pages map[string]string) (baseURL string, r
 }
 
 func searchOutcome(severity, code string) string {
-	return `{"resourceType":"OperationOutcome","issue":[{"severity":"` + severity + `","code":"` + code + `","diagnostics":"about Zelda"}]}`
+	return `{"resourceType":"OperationOutcome","issue":[{"severity":"` + severity + `","code":"` + code + `","diagnostics":"about ` + planted + `"}]}`
 }
 
 func searchPage(next string, resources ...string) string {
